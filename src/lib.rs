@@ -12,6 +12,7 @@
 //!
 //! The caller owns all of it. An operation states its need beforehand, and takes that from a [`Workspace`]: one buffer,
 //! and the [`Executor`] to run on. Only functions named `…_to_vec`, and the set-up of FFTs with `std`, allocate.
+//! [`Sizes`] gives the common needs at compile time.
 //!
 //! ```
 //! use raysum::geometry::{Angles, Beam, Detector, Geometry, Grid};
@@ -54,6 +55,7 @@ extern crate alloc;
 extern crate std;
 
 mod error;
+mod sizes;
 mod warning;
 
 pub mod analytic;
@@ -75,6 +77,7 @@ pub mod verify;
 pub use error::{Error, Result};
 pub use num::{Executor, Real, Workspace};
 pub use operator::LinearOperator;
+pub use sizes::Sizes;
 pub use warning::Warning;
 
 #[cfg(all(doctest, feature = "rayon"))]

@@ -4,12 +4,37 @@ use super::filter::Ramp;
 use super::{Padding, Redundancy, Window, circle};
 use crate::error::check;
 use crate::geometry::{Geometry, Views};
-use crate::num::{DefaultFft, Fft, span, span_mut, total, vector::split_off};
-use crate::projector::footprint::{Law, Scan};
+use crate::num::{
+    DefaultFft, Fft, default_points, default_scratch_bound, greater, lesser, pieces, pieces_mut, span, span_mut, total,
+    vector::split_off,
+};
+use crate::projector::footprint::{Extent, Law, Scan, batch_size};
 use crate::{Executor, Real, Result, Workspace};
 
 /// Detector rows filtered in one task.
 const LINES: usize = 32;
+
+/// One task's complex line, FFT scratch and row of weights.
+const fn task_len([points, scratch]: [usize; 2], cols: usize) -> usize {
+    total([points, points, scratch, cols])
+}
+
+/// For a back-projector of this `extent`, on data of this shape, and an FFT of `[points, scratch]`.
+const fn workspace_len(extent: Extent, [views, _, cols]: [usize; 3], fft: [usize; 2]) -> usize {
+    let tables = total([super::redundancy::storage_len(views, cols), fft[0], cols]);
+    let filtering = task_len(fft, cols).saturating_mul(extent.threads);
+    total([tables, extent.cell_count().saturating_mul(extent.batch), greater(filtering, extent.scratch_len())])
+}
+
+/// The most workspace of any scan of this extent whose axis is on the detector.
+pub(crate) const fn fbp_len_bound(extent: Extent, views: usize, batch: usize) -> usize {
+    // One margin is then at most one and a half detectors, both are at most two, and the padding is half of one.
+    let [cols, rows] = extent.detector;
+    let wide = total([cols.saturating_mul(3), 2]);
+    let points = default_points(wide.saturating_mul(2));
+    let widest = Extent { detector: [wide, rows], batch: lesser(greater(batch, 1), extent.batch), ..extent };
+    workspace_len(widest, [views, rows, cols], [points, default_scratch_bound(points)])
+}
 
 /// Filtered back-projection: FBP in parallel and fan beam, and FDK (Feldkamp, Davis and Kress, 1984) in cone beam.
 ///
@@ -40,7 +65,6 @@ pub struct Fbp<'a, T> {
     scan: Scan<'a>,
     ramp: Ramp<DefaultFft<T>>,
     window: Window,
-    batch: usize,
     precision: PhantomData<T>,
 }
 
@@ -58,34 +82,30 @@ impl<'a, T: Real> Fbp<'a, T> {
         let mut scan = Scan::new(geometry, Law::InverseSquare)?;
         let (cols, margins) = (geometry.detector().cols(), scan.margins());
         scan.detector = scan.detector.widened(margins);
+        scan.batch = batch_size(scan.detector.cell_count(), geometry.view_count());
         let ramp = Ramp::new(cols, padding, margins)?;
-        Ok(Self { geometry: *geometry, scan, ramp, window, batch: scan.batch(), precision: PhantomData })
+        Ok(Self { geometry: *geometry, scan, ramp, window, precision: PhantomData })
     }
 
     /// Filters at most `views` at a time. Fewer need less workspace and more time.
     pub fn with_batch(mut self, views: usize) -> Self {
-        self.batch = views.clamp(1, self.batch);
-        self.scan.most_views = self.batch;
+        self.scan.batch = views.min(self.scan.batch).max(1);
         self
     }
 
     /// The most views that it filters at a time.
     pub fn batch(&self) -> usize {
-        self.batch
+        self.scan.batch
     }
 
-    /// One task's complex line, FFT scratch and row of weights.
     fn task_len(&self) -> usize {
-        2 * self.ramp.fft.points() + self.ramp.fft.scratch_len() + self.geometry.detector().cols()
+        task_len([self.ramp.fft.points(), self.ramp.fft.scratch_len()], self.geometry.detector().cols())
     }
 
     /// Elements of workspace needed.
     pub fn workspace_len(&self, executor: Executor) -> usize {
-        let tables =
-            Redundancy::<T>::storage_len(&self.geometry) + self.ramp.fft.points() + self.geometry.detector().cols();
-        let filtering = self.task_len().saturating_mul(executor.thread_count());
-        let filtered = self.scan.detector.cell_count().saturating_mul(self.batch);
-        total([tables, filtered, filtering.max(self.scan.scratch_len(executor))])
+        let fft = [self.ramp.fft.points(), self.ramp.fft.scratch_len()];
+        workspace_len(self.scan.extent(executor), self.geometry.data_shape(), fft)
     }
 
     /// Reconstructs `volume` from all the line integrals in `data`, which must be finite.
@@ -130,17 +150,17 @@ impl<T: Real> FbpStream<'_, T> {
 
     pub(crate) fn back_project(&mut self, views: Views, data: &[T], volume: &mut [T], add: bool) -> Result<()> {
         let (filter, executor) = (&self.filter, self.work.executor());
-        let Fbp { geometry, scan, batch, .. } = filter.fbp;
+        let Fbp { geometry, scan, .. } = filter.fbp;
         let (cells, cols) = (geometry.detector().cell_count(), geometry.detector().cols());
         views.check(geometry.view_count())?;
         check::len("the projection data", views.count() * cells, data.len())?;
         check::len("the volume", geometry.grid().voxel_count(), volume.len())?;
         check::all_finite("the projection data", data)?;
-        for (skip, views) in views.batches(*batch) {
+        for (skip, views) in views.batches(scan.batch) {
             let mut work = self.work.scope();
             let filtered = work.take(views.count() * scan.detector.cell_count())?;
-            let inputs = span(data, skip * cells, views.count() * cells).chunks((LINES * cols).max(1));
-            let tasks = inputs.zip(filtered.chunks_mut((LINES * scan.detector.cols()).max(1))).enumerate();
+            let inputs = pieces(span(data, skip * cells, views.count() * cells), LINES * cols);
+            let tasks = inputs.zip(pieces_mut(filtered, LINES * scan.detector.cols())).enumerate();
             let scratch = work.scope().take(filter.fbp.task_len() * executor.thread_count())?;
             executor.try_for_each_with(tasks, scratch, |(task, (input, output)), scratch| {
                 filter.lines(views, task * LINES, input, output, scratch)
@@ -169,9 +189,9 @@ impl<T: Real> Filter<'_, T> {
         let (line, weights) = (split_off(&mut scratch, 2 * self.response.len()), split_off(&mut scratch, cols));
         let (scale, rise, center_row) =
             (T::of(1.0 / (scan.unit * scan.step)), T::of(scan.rise), T::of(scan.detector.center()[1]));
-        for (pair, (input, output)) in input.chunks(2 * cols).zip(output.chunks_mut(2 * wide)).enumerate() {
+        for (pair, (input, output)) in pieces(input, 2 * cols).zip(pieces_mut(output, 2 * wide)).enumerate() {
             line.fill(T::zero());
-            for (part, input) in input.chunks(cols).enumerate() {
+            for (part, input) in pieces(input, cols).enumerate() {
                 let number = first + 2 * pair + part;
                 if number == first || number.is_multiple_of(rows) {
                     self.weigh(views.at(number / rows), scale, weights);

@@ -3,7 +3,7 @@ use core::f64::consts::PI;
 use super::smoothstep;
 use crate::error::check;
 use crate::geometry::Geometry;
-use crate::num::{Direction, Fft, span, span_mut};
+use crate::num::{Direction, Fft, next_coprime, span, span_mut};
 use crate::operator::convolve;
 use crate::{Real, Result};
 
@@ -77,9 +77,11 @@ impl Padding {
     pub fn suited_to<T: Real>(geometry: &Geometry, data: &[T]) -> Result<Self> {
         check::len("the projection data", geometry.ray_count(), data.len())?;
         let (cols, center) = (geometry.detector().cols(), geometry.detector().center()[0]);
-        // Some hundreds of lines and a few dozen columns are enough for a mean. The odd stride visits every row.
-        let stride = (data.len() / cols / 512) | 1;
-        let mean = |col: usize| data.iter().skip(col).step_by(stride * cols).map(|value| value.wide()).sum::<f64>();
+        // Some hundreds of lines and a few dozen columns are enough for a mean. The stride visits every row.
+        let stride = next_coprime((data.len() / cols / 512).max(1), geometry.detector().rows());
+        let mean = |col: usize| {
+            data.iter().skip(col).step_by(stride.saturating_mul(cols)).map(|value| value.wide()).sum::<f64>()
+        };
         let peak = (0..cols).step_by(cols.div_ceil(64)).map(mean).fold(0.0, f64::max);
         let off_middle = (center - (cols as f64 - 1.0) / 2.0) / cols as f64;
         let cut = (off_middle > -0.1 && mean(0) > 0.1 * peak) || (off_middle < 0.1 && mean(cols - 1) > 0.1 * peak);

@@ -4,6 +4,7 @@ mod fbp;
 mod filter;
 mod redundancy;
 
+pub(crate) use fbp::fbp_len_bound;
 pub use fbp::{Fbp, FbpStream};
 pub use filter::{Padding, Window};
 pub use redundancy::Redundancy;

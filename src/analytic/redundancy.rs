@@ -86,10 +86,14 @@ fn view_weight<T: Real>(angle: f64, period: f64, sorted: &[T], spread: &Spread) 
     width / (end - start) as f64
 }
 
+pub(super) const fn storage_len(views: usize, cols: usize) -> usize {
+    crate::num::total([views, views, cols, cols, cols])
+}
+
 impl<'a, T: Real> Redundancy<'a, T> {
     /// Elements that [`new`](Self::new) takes from the workspace and keeps.
     pub const fn storage_len(geometry: &Geometry) -> usize {
-        2 * geometry.view_count() + 3 * geometry.detector().cols()
+        storage_len(geometry.view_count(), geometry.detector().cols())
     }
 
     /// Weighs the views and rays of a circular scan.

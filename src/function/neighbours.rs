@@ -99,7 +99,7 @@ impl Neighbours {
         check_lengths(self.layout.image_len(), [x.len()])?;
         check_lengths(x.len(), outputs.each_ref().map(|output| output.len()))?;
         let (executor, pools) = (work.executor(), work.take(if self.pooled { x.len() } else { 0 })?);
-        let lines = work.take(self.layout.line_len() * executor.thread_count())?;
+        let lines = work.take(self.layout.line_len().saturating_mul(executor.thread_count()))?;
         let pooled = if self.pooled { self.pool(x, pools, executor) } else { 0.0 };
         let [paired] = self.layout.for_each_line(executor, outputs, lines, |line, mut outputs, weights| {
             outputs.iter_mut().for_each(|output| output.fill(T::zero()));

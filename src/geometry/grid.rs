@@ -92,9 +92,9 @@ impl Grid {
     /// The `[x, y, z]` of a fractional `[slice, row, col]`.
     #[inline]
     pub fn position(&self, [slice, row, col]: [f64; 3]) -> [f64; 3] {
-        let middle = self.size.map(|n| (n as f64 - 1.0) / 2.0);
-        let steps = [col - middle[0], middle[1] - row, slice - middle[2]];
-        core::array::from_fn(|a| steps[a] * self.voxel[a] + self.offset[a])
+        let ([nx, ny, nz], [hx, hy, hz], [ox, oy, oz]) = (self.size, self.voxel, self.offset);
+        let middle = |n: usize| (n as f64 - 1.0) / 2.0;
+        [(col - middle(nx)) * hx + ox, (middle(ny) - row) * hy + oy, (slice - middle(nz)) * hz + oz]
     }
 
     /// The distance from the rotation axis to the grid's farthest corner.

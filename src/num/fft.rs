@@ -2,7 +2,7 @@
 
 use core::f64::consts::TAU;
 
-use super::Real;
+use super::{Real, lesser};
 use crate::error::check;
 use crate::{Error, Result};
 
@@ -41,6 +41,25 @@ pub type DefaultFft<T> = RustFft<T>;
 pub type DefaultFft<T> = InPlaceFft<T>;
 
 const MAX_LOG2: usize = 26;
+
+/// The least `odd · 2ᵏ` from `points` on.
+const fn doubled_to(odd: usize, points: usize) -> usize {
+    match points.div_ceil(odd).checked_next_power_of_two() {
+        Some(power) => power.saturating_mul(odd),
+        None => usize::MAX,
+    }
+}
+
+/// [`Fft::fast_points`] of the [`DefaultFft`].
+pub(crate) const fn default_points(points: usize) -> usize {
+    let power = doubled_to(1, points);
+    if cfg!(feature = "std") { lesser(power, lesser(doubled_to(3, points), doubled_to(9, points))) } else { power }
+}
+
+/// The most scratch that the [`DefaultFft`] needs at such a length: a line, or half of one.
+pub(crate) const fn default_scratch_bound(points: usize) -> usize {
+    points.saturating_mul(if cfg!(feature = "std") { 2 } else { 1 })
+}
 
 fn check_points(points: usize) -> Result<f64> {
     check::that((1..=1 << MAX_LOG2).contains(&points), "the FFT length", points as f64, "between 1 and 2^26")
@@ -136,7 +155,7 @@ impl<T: Real> Fft<T> for InPlaceFft<T> {
     }
 
     fn fast_points(points: usize) -> usize {
-        points.checked_next_power_of_two().unwrap_or(usize::MAX)
+        doubled_to(1, points)
     }
 
     fn points(&self) -> usize {
@@ -236,8 +255,7 @@ mod planned {
         }
 
         fn fast_points(points: usize) -> usize {
-            let multiple = |odd: usize| points.div_ceil(odd).checked_next_power_of_two()?.checked_mul(odd);
-            [1, 3, 9].into_iter().filter_map(multiple).min().unwrap_or(usize::MAX)
+            super::default_points(points)
         }
 
         fn points(&self) -> usize {

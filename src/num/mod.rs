@@ -15,8 +15,8 @@ pub use eigen::symmetric_eigen;
 pub use executor::Executor;
 #[cfg(feature = "std")]
 pub use fft::RustFft;
-pub(crate) use fft::times;
 pub use fft::{DefaultFft, Direction, Fft, InPlaceFft};
+pub(crate) use fft::{default_points, default_scratch_bound, times};
 pub use random::Random;
 pub use real::Real;
 pub(crate) use real::{compiled, larger, quantile, smaller, sort};
@@ -24,7 +24,7 @@ pub use simd::Isa;
 #[cfg(feature = "alloc")]
 pub(crate) use workspace::zeros;
 pub use workspace::{Workspace, total};
-pub(crate) use workspace::{align, span, span_mut};
+pub(crate) use workspace::{align, greater, lesser, pieces, pieces_mut, span, span_mut};
 
 /// The least number from `from` on that has no factor in common with `count`. As a stride, it visits all of `count` places.
 pub(crate) fn next_coprime(from: usize, count: usize) -> usize {

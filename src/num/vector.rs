@@ -7,6 +7,8 @@ use super::{Executor, Real, span, span_mut};
 const LANES: usize = 16;
 /// Terms summed in the array's own precision before the sum passes to `f64`.
 const BLOCK: usize = 256;
+/// Terms held at once, on the stack. Bare metal has little of that. The sums are the same either way.
+const TERMS: usize = if cfg!(target_os = "none") { 32 } else { BLOCK };
 /// The most tasks that one sum is cut into.
 const PARTS: usize = 32;
 /// The fewest elements worth a task.
@@ -28,6 +30,7 @@ pub(crate) const GRAIN: usize = 1 << 14;
 /// });
 /// assert_eq!((r, square), ([3.0, 4.0], 25.0));
 /// ```
+#[allow(clippy::needless_range_loop)]
 pub fn sweep<T: Real, const W: usize, const R: usize, const S: usize>(
     executor: Executor,
     outputs: [&mut [T]; W],
@@ -35,21 +38,37 @@ pub fn sweep<T: Real, const W: usize, const R: usize, const S: usize>(
     step: impl Fn(&mut [T; W], [T; R]) -> [T; S] + Sync,
 ) -> [f64; S] {
     // Only this loop is compiled anew for each caller.
-    sweep_blocks(executor, outputs, inputs, &|mut outputs, inputs, count, terms| {
-        if (S > 0 && count > BLOCK)
-            || outputs.iter().any(|o| o.len() != count)
-            || inputs.iter().any(|i| i.len() != count)
-        {
+    sweep_blocks(executor, outputs, inputs, &|outputs, inputs, count, terms| {
+        // These loops index their arrays, and ask for each element, so that they stay small and free of panics when they are
+        // optimised for size. Otherwise the checks here remove those in the loop, and it vectorises.
+        let mut fits = S == 0 || count <= TERMS;
+        for w in 0..W {
+            fits &= outputs[w].len() == count;
+        }
+        for r in 0..R {
+            fits &= inputs[r].len() == count;
+        }
+        if !fits {
             return;
         }
         for i in 0..count {
-            let mut values = core::array::from_fn(|w| outputs[w][i]);
-            let term = step(&mut values, core::array::from_fn(|r| inputs[r][i]));
-            for (output, value) in outputs.iter_mut().zip(values) {
-                output[i] = value;
+            let (mut values, mut given) = ([T::zero(); W], [T::zero(); R]);
+            for w in 0..W {
+                values[w] = outputs[w].get(i).copied().unwrap_or_default();
             }
-            for (terms, term) in terms.iter_mut().zip(term) {
-                terms[i] = term;
+            for r in 0..R {
+                given[r] = inputs[r].get(i).copied().unwrap_or_default();
+            }
+            let term = step(&mut values, given);
+            for w in 0..W {
+                if let Some(output) = outputs[w].get_mut(i) {
+                    *output = values[w];
+                }
+            }
+            for s in 0..S {
+                if let Some(slot) = terms[s].get_mut(i) {
+                    *slot = term[s];
+                }
             }
         }
     })
@@ -58,7 +77,7 @@ pub fn sweep<T: Real, const W: usize, const R: usize, const S: usize>(
 /// Works on `count` elements of each slice. Its terms go to a buffer, so that no sum is carried from one element to the
 /// next and the loop vectorises.
 type Block<'a, T, const W: usize, const R: usize, const S: usize> =
-    dyn Fn([&mut [T]; W], [&[T]; R], usize, &mut [[T; BLOCK]; S]) + Sync + 'a;
+    dyn Fn([&mut [T]; W], [&[T]; R], usize, &mut [[T; TERMS]; S]) + Sync + 'a;
 
 #[inline(never)]
 fn sweep_blocks<T: Real, const W: usize, const R: usize, const S: usize>(
@@ -71,19 +90,19 @@ fn sweep_blocks<T: Real, const W: usize, const R: usize, const S: usize>(
     let part = part_len(len, GRAIN).next_multiple_of(BLOCK).max(1);
     let parts = (0..len).step_by(part).map(|first| (first, outputs.each_mut().map(|output| split_off(output, part))));
     sum_parts(executor, parts, &mut [(); 0], |(first, mut outputs), _| {
-        let (mut sums, mut terms, end) = ([0.0; S], [[T::zero(); BLOCK]; S], len.min(first + part));
-        let stride = if S == 0 { part } else { BLOCK };
-        for start in (first..end).step_by(stride) {
-            let count = stride.min(end - start);
+        let (mut sums, mut terms, end) = ([0.0; S], [[T::zero(); TERMS]; S], len.min(first + part));
+        let (mut lanes, mut start) = ([[T::zero(); LANES]; S], first);
+        while start < end {
+            let count = if S == 0 { end - start } else { TERMS.min(end - start) };
             block(
                 outputs.each_mut().map(|output| split_off(output, count)),
                 inputs.map(|input| span(input, start, count)),
                 count,
                 &mut terms,
             );
-            for (sum, terms) in sums.iter_mut().zip(&mut terms) {
-                span_mut(terms, count, BLOCK).fill(T::zero());
-                *sum += block_sum(terms).wide();
+            start += count;
+            for ((sum, lanes), terms) in sums.iter_mut().zip(&mut lanes).zip(&mut terms) {
+                add_terms(terms, count, start == end || start.is_multiple_of(BLOCK), lanes, sum);
             }
         }
         sums
@@ -102,9 +121,13 @@ pub(crate) fn sum_parts<I: Iterator + Send, T: Send, const S: usize>(
     scratch: &mut [T],
     task: impl Fn(I::Item, &mut [T]) -> [f64; S] + Sync,
 ) -> [f64; S] {
+    let add = |all: [f64; S], part: [f64; S]| core::array::from_fn(|s| all[s] + part[s]);
+    if !cfg!(feature = "rayon") {
+        return parts.fold([0.0; S], |all, part| add(all, task(part, scratch)));
+    }
     let mut sums = [[0.0; S]; PARTS];
     executor.for_each_with(parts.zip(&mut sums), scratch, |(part, sum), scratch| *sum = task(part, scratch));
-    sums.iter().fold([0.0; S], |all, part| core::array::from_fn(|s| all[s] + part[s]))
+    sums.into_iter().fold([0.0; S], add)
 }
 
 /// Removes the first `len` elements from `slice` and returns them.
@@ -115,13 +138,16 @@ pub(crate) fn split_off<'a, T>(slice: &mut &'a mut [T], len: usize) -> &'a mut [
     head
 }
 
-#[inline(always)]
-fn block_sum<T: Real>(terms: &[T; BLOCK]) -> T {
-    let mut lanes = [T::zero(); LANES];
+/// Adds the first `count` terms to the lanes, and empties those into the sum at the end of a block.
+#[inline(never)]
+fn add_terms<T: Real>(terms: &mut [T; TERMS], count: usize, ends: bool, lanes: &mut [T; LANES], sum: &mut f64) {
+    span_mut(terms, count, TERMS).fill(T::zero());
     for chunk in terms.as_chunks::<LANES>().0 {
-        lanes = core::array::from_fn(|l| lanes[l] + chunk[l]);
+        lanes.iter_mut().zip(chunk).for_each(|(lane, &term)| *lane += term);
     }
-    lanes.into_iter().fold(T::zero(), |sum, lane| sum + lane)
+    if ends {
+        *sum += core::mem::take(lanes).iter().fold(T::zero(), |sum, &lane| sum + lane).wide();
+    }
 }
 
 /// [`sweep`] with nothing to sum.

@@ -68,6 +68,11 @@ impl Run {
     }
 }
 
+/// One for each axis longer than one element, and at least one.
+pub(crate) const fn component_count([a, b, c]: [usize; 3]) -> usize {
+    crate::num::greater((a > 1) as usize + (b > 1) as usize + (c > 1) as usize, 1)
+}
+
 impl Gradient {
     /// For arrays of a shape in C order, such as `[rows, cols]`, with unit spacing and Neumann boundaries.
     pub fn new<const D: usize>(shape: [usize; D]) -> Result<Self> {
@@ -116,19 +121,18 @@ impl Gradient {
 
     /// The number of images in the range.
     pub const fn components(&self) -> usize {
-        let count = (self.shape[0] > 1) as usize + (self.shape[1] > 1) as usize + (self.shape[2] > 1) as usize;
-        if count == 0 { 1 } else { count }
+        component_count(self.shape)
     }
 
     /// A bound on `‖D‖²`: `Σ 4 / hₐ²`.
     pub fn norm_squared_bound(&self) -> f64 {
-        self.axes().map(|axis| 4.0 / (self.spacing[axis] * self.spacing[axis])).sum()
+        self.axes().map(|axis| 4.0 / (self.spacing[axis % 3] * self.spacing[axis % 3])).sum()
     }
 
     /// The axes that have a component.
     pub(crate) fn axes(&self) -> impl Iterator<Item = usize> + use<> {
         let shape = self.shape;
-        (0..3).filter(move |&axis| shape[axis] > 1 || (axis == 2 && shape == [1; 3]))
+        (0..3).filter(move |&axis| shape[axis % 3] > 1 || (axis == 2 && shape == [1; 3]))
     }
 
     /// The length of a line: a run of elements along the last axis. Stencils work a line at a time, in cache.

@@ -35,7 +35,7 @@ impl Mollifier {
         table.iter_mut().enumerate().take(2 * reach + 1).for_each(|(k, tap)| *tap = T::of(bell(k) / sum));
         let taps = span(&table, 0, 2 * reach + 1);
         let mirrored = |at: usize, len: usize| {
-            let at = (at + 2 * len * reach - reach) % (2 * len);
+            let at = (at + 2 * len - reach % (2 * len)) % (2 * len);
             at.min(2 * len - 1 - at)
         };
         executor.for_each(between.chunks_mut(cols).zip(input.chunks(cols)), |(means, line)| {

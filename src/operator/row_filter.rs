@@ -1,7 +1,9 @@
 use super::{LinearOperator, known_norm};
 use crate::error::check;
 use crate::num::vector::{max_abs, split_off};
-use crate::num::{DefaultFft, Direction, Fft, span_mut};
+use crate::num::{
+    DefaultFft, Direction, Fft, default_points, default_scratch_bound, pieces, pieces_mut, span_mut, total,
+};
 use crate::{Executor, Real, Result, Workspace};
 
 /// Rows filtered in one task.
@@ -22,27 +24,28 @@ pub struct RowFilter<'a, T> {
 }
 
 impl<'a, T: Real> RowFilter<'a, T> {
-    fn points(cols: usize) -> usize {
-        <DefaultFft<T> as Fft<T>>::fast_points(cols.saturating_mul(2))
+    /// Elements that [`new`](Self::new) takes from the workspace and keeps.
+    pub const fn storage_len(cols: usize) -> usize {
+        default_points(cols.saturating_mul(2))
     }
 
-    /// Elements that [`new`](Self::new) takes from the workspace and keeps.
-    pub fn storage_len(cols: usize) -> usize {
-        Self::points(cols)
+    /// A complex line, and the FFT's own scratch.
+    pub(crate) const fn task_len(cols: usize) -> usize {
+        let points = Self::storage_len(cols);
+        total([points, points, default_scratch_bound(points)])
     }
 
     /// Elements of workspace that applying it needs.
     pub fn scratch_len_for(cols: usize, executor: Executor) -> usize {
-        // The FFT's own scratch is never more than a line.
-        Self::points(cols).saturating_mul(4).saturating_mul(executor.thread_count())
+        Self::task_len(cols).saturating_mul(executor.thread_count())
     }
 
     /// For `[rows, cols]` arrays. `response` is called with frequencies from 0 to ½ cycle per element.
     pub fn new([rows, cols]: [usize; 2], response: impl Fn(f64) -> f64, work: &mut Workspace<'a, T>) -> Result<Self> {
         let requirement = "at least 1, with the array's length within range";
         check::that(cols > 0 && rows.checked_mul(cols).is_some(), "the length of a row", cols as f64, requirement)?;
-        let fft = DefaultFft::plan(Self::points(cols))?;
-        let (table, n) = (work.take(Self::storage_len(cols))?, Self::points(cols));
+        let n = Self::storage_len(cols);
+        let (fft, table) = (DefaultFft::plan(n)?, work.take(n)?);
         for (k, gain) in table.iter_mut().enumerate() {
             *gain = T::of(check::finite("the filter's response", response(k.min(n - k) as f64 / n as f64))? / n as f64);
         }
@@ -66,13 +69,13 @@ impl<T: Real> LinearOperator<T> for RowFilter<'_, T> {
     fn forward(&self, x: &[T], y: &mut [T], mut work: Workspace<T>) -> Result<()> {
         self.check(x, y, &work)?;
         let (executor, cols) = (work.executor(), self.cols.max(1));
-        let tasks = x.chunks((ROWS * cols).max(1)).zip(y.chunks_mut((ROWS * cols).max(1)));
+        let tasks = pieces(x, ROWS * cols).zip(pieces_mut(y, ROWS * cols));
         executor.try_for_each_with(tasks, work.take(self.scratch_len(executor))?, |(x, y), mut scratch| {
             let line = split_off(&mut scratch, 2 * self.response.len());
             // The real and the imaginary parts each carry one row.
-            for (x, y) in x.chunks((2 * cols).max(1)).zip(y.chunks_mut((2 * cols).max(1))) {
+            for (x, y) in pieces(x, 2 * cols).zip(pieces_mut(y, 2 * cols)) {
                 line.fill(T::zero());
-                for (part, row) in x.chunks(cols).enumerate() {
+                for (part, row) in pieces(x, cols).enumerate() {
                     line.as_chunks_mut::<2>().0.iter_mut().zip(row).for_each(|(point, &x)| point[part % 2] = x);
                 }
                 convolve(&self.fft, self.response, line, scratch)?;

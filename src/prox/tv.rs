@@ -55,14 +55,17 @@ pub struct Tv<'a, T> {
 #[derive(Debug)]
 enum Factors<'a, T> {
     Given(&'a [T]),
-    Renewed(Reweighting, &'a mut [T]),
+    /// It names its function, so that a program with no reweighting links none.
+    Renewed(Reweighting, Write<T>, &'a mut [T]),
 }
+
+type Write<T> = fn(&Reweighting, &Gradient, &[T], &mut [T], Workspace<T>) -> Result<f64>;
 
 impl<T> Factors<'_, T> {
     fn slice(&self) -> &[T] {
         match self {
             Self::Given(factors) => factors,
-            Self::Renewed(_, factors) => factors,
+            Self::Renewed(.., factors) => factors,
         }
     }
 }
@@ -116,7 +119,7 @@ impl<'a, T: Real> Tv<'a, T> {
     pub fn with_reweighting(self, reweighting: Reweighting, work: &mut Workspace<'a, T>) -> Result<Self> {
         let weights = work.take(self.field.gradient.image_len())?;
         vector::fill(work.executor(), T::one(), weights);
-        Ok(Self { factors: Factors::Renewed(reweighting, weights), ..self })
+        Ok(Self { factors: Factors::Renewed(reweighting, Reweighting::write, weights), ..self })
     }
 
     /// Sets the box.
@@ -207,8 +210,8 @@ impl<T: Real> Function<T> for Tv<'_, T> {
 impl<T: Real> Prox<T> for Tv<'_, T> {
     fn prox(&mut self, step: Step<T>, x: &mut [T], mut work: Workspace<T>) -> Result<f64> {
         let value = self.solve(step, x, work.scope())?;
-        if let Factors::Renewed(reweighting, weights) = &mut self.factors {
-            reweighting.write(&self.field.gradient, x, weights, work)?;
+        if let Factors::Renewed(reweighting, write, weights) = &mut self.factors {
+            write(reweighting, &self.field.gradient, x, weights, work)?;
         }
         Ok(value)
     }

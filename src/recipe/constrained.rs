@@ -6,13 +6,12 @@ use super::Value;
 use super::driver::Driver;
 use super::pipeline::Recipe;
 use super::problem::{Problem, unit_step};
-use super::tv::dual_response;
 use crate::function::{Function, Potential, SmoothTv};
 use crate::num::{total, vector};
 use crate::operator::{Gradient, RowFilter};
 use crate::projector::AnyProjector;
 use crate::prox::{Bounds, DataEllipsoid, Prox, Step};
-use crate::solver::{Cgls, ConstrainedTpv, Nesta, Outcome, Stop, Tpv, run, unobserved};
+use crate::solver::{Cgls, ConstrainedTpv, Nesta, Outcome, Stop, Tpv, dual_ramp, run, unobserved};
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
 
 /// The shares of the variance of the noise, and of that of the voxel model, that a good image leaves unexplained.
@@ -85,7 +84,7 @@ fn solve_nesta<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Wo
         let radius = reachable((operator, data), radius, volume, work.scope(), driver)?;
         let outcome = {
             let mut work = work.scope();
-            let ramp = RowFilter::new([views * rows, cols], dual_response(geometry), &mut work)?;
+            let ramp = RowFilter::new([views * rows, cols], dual_ramp(geometry), &mut work)?;
             let mut set = || DataEllipsoid::new(operator, data, radius, &mut work)?.with_tolerance(0.005);
             // The short step has a small multiplier, and so is well conditioned as it is.
             let (mut near, far) = (set()?.with_iterations(3), set()?.with_iterations(6));

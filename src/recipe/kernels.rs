@@ -4,12 +4,11 @@ use super::Value;
 use super::pipeline::Recipe;
 use super::problem::{Problem, unit_step};
 use super::smooth_tv::Penalty;
-use super::tv::dual_response;
 use crate::geometry::Geometry;
 use crate::num::{total, vector};
 use crate::operator::{Identity, Mollifier, RowFilter};
 use crate::projector::AnyProjector;
-use crate::solver::{Clark, FilteredCg, Outcome, SpectralFilter, run, unobserved};
+use crate::solver::{Clark, FilteredCg, Outcome, SpectralFilter, dual_ramp, run, unobserved};
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
 
 fn mollifier(geometry: &Geometry) -> Result<Mollifier> {
@@ -57,7 +56,7 @@ fn solve_clark<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Wo
     let (smoothing, penalty) = (mollifier(geometry)?, Penalty::new(problem, weight, executor).on(geometry)?);
     problem.driver.summary.record("tau", Value::Number(tau));
     let (plain, correction) = (work.take(volume.len())?, work.take(problem.data.len())?);
-    let ramp = RowFilter::new([views * rows, cols], dual_response(geometry), &mut work)?;
+    let ramp = RowFilter::new([views * rows, cols], dual_ramp(geometry), &mut work)?;
     problem.whitened(executor, |operator, data, driver| {
         let norm = 1.0 / libm::sqrt(unit_step(operator, 1, work.scope())?);
         operator.adjoint(data, volume, work.scope())?;

@@ -77,10 +77,17 @@ struct Compiled<T> {
     reconstruct: Reconstruct<T>,
 }
 
+#[cfg(feature = "std")]
 fn compiled<T: Real>() -> Result<&'static Compiled<T>> {
     static SINGLE: Compiled<f32> = Compiled { workspace_len: measure, reconstruct: solve };
     static DOUBLE: Compiled<f64> = Compiled { workspace_len: measure, reconstruct: solve };
     crate::num::compiled::<T, _>(&SINGLE, &DOUBLE)
+}
+
+/// Firmware seldom calls a recipe, and should not wait for them all to compile.
+#[cfg(not(feature = "std"))]
+fn compiled<T: Real>() -> Result<Compiled<T>> {
+    Ok(Compiled { workspace_len: measure, reconstruct: solve })
 }
 
 fn measure<T: Real>(method: Method, geometry: &Geometry, settings: &Settings<T>, executor: Executor) -> Result<usize> {

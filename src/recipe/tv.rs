@@ -1,7 +1,5 @@
 //! `½‖Ax − b‖² + λ TV(x)` within bounds, by four routes.
 
-use core::f64::consts::PI;
-
 use super::driver::Driver;
 use super::pipeline::Recipe;
 use super::problem::{Problem, unit_step};
@@ -11,12 +9,9 @@ use crate::num::{total, vector};
 use crate::operator::{Gradient, RowFilter};
 use crate::projector::AnyProjector;
 use crate::prox::{Bounds, Prox, Tv};
-use crate::solver::{FilteredPrimalDual, Momentum, Outcome, ProximalGradient, Solver};
+use crate::solver::{DUAL_STEP, FilteredPrimalDual, Momentum, Outcome, ProximalGradient, Solver, ramp_to};
 use crate::step::{Ceiling, Fixed};
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
-
-/// The dual step at high frequencies. The data term has curvature 1, and the slowest modes of the image far less.
-const DUAL_STEP: f64 = 0.2;
 
 /// The warm start carries the prox's dual field from call to call, so two iterations keep up with the solver.
 pub(super) fn penalty<'a, T: Real>(
@@ -61,31 +56,12 @@ pub(super) fn with_primal_dual<T: Real>(
     drive: &mut Drive<T>,
 ) -> Result<Outcome> {
     let (geometry, [views, rows, cols]) = (problem.geometry, problem.geometry.data_shape());
-    let filter = RowFilter::new([views * rows, cols], ramp(geometry, dual_step), &mut work)?;
+    let filter = RowFilter::new([views * rows, cols], ramp_to(geometry, dual_step), &mut work)?;
     // A start of zeros is the answer to data of zeros, and has no curvature to show.
     let mut rule = if vector::max_abs(volume) > 0.0 { Ceiling::measured() } else { Ceiling::new(1.0)? };
     problem.whitened(work.executor(), |operator, data, driver| {
         drive(driver, &mut FilteredPrimalDual::new(operator, data, &filter, prox, &mut rule, volume, work.scope())?)
     })
-}
-
-pub(super) fn dual_response(geometry: &Geometry) -> impl Fn(f64) -> f64 + use<> {
-    ramp(geometry, DUAL_STEP)
-}
-
-/// A ramp up to the frequency at which neighbouring views stop overlapping in Fourier space, and level above it.
-fn ramp(geometry: &Geometry, dual_step: f64) -> impl Fn(f64) -> f64 + use<> {
-    let (cols, [nx, ny, _], [hx, hy, _]) =
-        (geometry.detector().cols() as f64, geometry.grid().size(), geometry.grid().voxel());
-    let width = ((nx as f64 * hx).max(ny as f64 * hy) / geometry.ray_spacing()[0]).min(cols);
-    // The rows of a free geometry need not cross its axis, if it has one.
-    let knee = geometry
-        .orbit()
-        .map_or(0.0, |orbit| orbit.views_per_turn().min(orbit.angles.count() as f64 * 4.0) / (PI * width));
-    move |frequency| {
-        let step = dual_step * (frequency.max(0.5 / width) / knee.min(0.5)).min(1.0);
-        step / (1.0 + step)
-    }
 }
 
 fn proximal_len<T: Real>(projector: &AnyProjector<T>, executor: Executor) -> Result<usize> {

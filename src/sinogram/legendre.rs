@@ -35,7 +35,7 @@ impl LegendrePrior {
         check_shape(shape)?;
         let smoothness = [check::positive("the weight β", beta)?, check::non_negative("the weight γ", gamma)?];
         // Higher harmonics would alias, or depend on the others.
-        let last = Harmonic::forbidden(constraints.clamp(1, 1 << 24) - 1);
+        let last = Harmonic::forbidden(constraints.clamp(1, 1 << 28) - 1);
         let fits = constraints == 0 || (last.order < shape[0] && last.order <= shape[1] + 1);
         check::that(fits, "the number of constraints", constraints as f64, "few enough for the views and the cells")?;
         Ok(Self { shape, smoothness, constraints, mass: None })

@@ -1,5 +1,6 @@
 use crate::error::check;
 use crate::num::vector::{part_len, sum_parts};
+use crate::num::{larger, pieces_mut, smaller, span_mut};
 use crate::{Executor, Real, Result};
 
 /// The least transmission believed unless the caller knows better. It caps line integrals at 13.8.
@@ -39,27 +40,31 @@ pub fn to_line_integrals<T: Real>(
 ) -> Result<Repairs> {
     let levels = levels([cols, rows], flat, dark, data)?;
     check::that((1e-30..1.0).contains(&floor), "the transmission floor", floor, "at least 1e-30 and below 1")?;
-    let (floor, lines) = (T::of(floor), part_len(data.len() / cols, 16));
-    let [floored, dead] =
-        sum_parts(executor, data.chunks_mut(lines * cols).enumerate(), &mut [(); 0], |(part, data), _| {
+    let (floor, lines) = (T::of(floor), part_len(data.len() / cols.max(1), 16));
+    let [floored, dead] = sum_parts(
+        executor,
+        pieces_mut(data, lines.saturating_mul(cols)).enumerate(),
+        &mut [(); 0],
+        |(part, data), _| {
             let (mut floored, mut dead) = (0_usize, 0_usize);
-            for (line, values) in data.chunks_mut(cols).enumerate() {
-                let (start, mut live) = ((part * lines + line) % rows * cols, None);
-                for col in 0..cols {
+            for (line, values) in pieces_mut(data, cols).enumerate() {
+                let (start, mut live, mut first) = ((part * lines + line) % rows.max(1) * cols, None, None);
+                for (col, value) in values.iter_mut().enumerate() {
                     let (dark, open) = levels(start + col);
                     if open > T::zero() {
-                        let transmission = (values[col] - dark) / open;
+                        let transmission = (*value - dark) / open;
                         floored += usize::from(transmission < floor);
-                        let integral = -transmission.max(floor).min(T::max_value()).ln();
-                        values[if live.is_none() { 0 } else { col }..=col].fill(integral);
-                        live = Some(integral);
+                        *value = -smaller(larger(transmission, floor), T::max_value()).ln();
+                        (live, first) = (Some(*value), first.or(Some((col, *value))));
                     } else {
-                        (values[col], dead) = (live.unwrap_or_default(), dead + 1);
+                        (*value, dead) = (live.unwrap_or_default(), dead + 1);
                     }
                 }
+                first.into_iter().for_each(|(col, value)| span_mut(values, 0, col).fill(value));
             }
             [floored as f64, dead as f64]
-        });
+        },
+    );
     Ok(Repairs { floored: floored as usize, dead: dead as usize })
 }
 
@@ -89,16 +94,16 @@ fn levels<'a, T: Real>(
         check::len(what, if frame.len() == 1 { 1 } else { cells }, frame.len())?;
         check::all_finite(what, frame)?;
     }
-    let at = |frame: &[T], cell: usize| frame[cell.min(frame.len() - 1)];
+    let at = |frame: &[T], cell: usize| frame.get(cell).or(frame.last()).copied().unwrap_or_default();
     let levels = move |cell| (at(dark, cell), at(flat, cell) - at(dark, cell));
-    let brightest = (0..cells).map(|cell| levels(cell).1.wide()).fold(f64::NEG_INFINITY, f64::max);
+    let brightest = (0..cells).map(|cell| levels(cell).1).fold(T::neg_infinity(), larger).wide();
     check::that(brightest > 0.0, "the flat field minus the dark field", brightest, "positive somewhere")?;
     Ok(levels)
 }
 
 fn check_frames<T: Real>(what: &'static str, cells: usize, frames: &[T]) -> Result<usize> {
     check::that(cells > 0, "the number of cells in a frame", 0.0, "at least 1")?;
-    check::len(what, frames.len().div_ceil(cells).max(1).saturating_mul(cells), frames.len())?;
+    check::len(what, frames.len().div_ceil(cells.max(1)).max(1).saturating_mul(cells), frames.len())?;
     check::all_finite(what, frames)?;
     Ok(cells)
 }

@@ -1,6 +1,6 @@
 use crate::basis::{BSplines, Polynomials};
 use crate::error::check;
-use crate::num::{BandInverse, span, span_mut, total, vector::split_off};
+use crate::num::{BandInverse, pieces, pieces_mut, span, span_mut, total, vector::split_off};
 use crate::{Executor, Real, Result, Workspace};
 
 /// What a detector cell measures of the profile across the detector. Each is a weighted mean.
@@ -23,12 +23,12 @@ pub enum Response<'a> {
 }
 
 impl Response<'_> {
-    fn degree(&self) -> usize {
+    const fn degree(&self) -> usize {
         if matches!(self, Self::Point) { 1 } else { 2 }
     }
 
     /// The intervals before the one at a cell's centre that it covers, and those that it covers in all.
-    fn intervals(&self) -> [usize; 2] {
+    const fn intervals(&self) -> [usize; 2] {
         match *self {
             Self::Point | Self::Strip => [0, 1],
             Self::OverlappingStrip => [1, 2],
@@ -37,13 +37,13 @@ impl Response<'_> {
     }
 
     /// The splines that a cell sees.
-    fn width(&self) -> usize {
+    const fn width(&self) -> usize {
         self.intervals()[1].saturating_add(self.degree())
     }
 
     /// The breakpoints before the first cell's interval.
-    fn lead(&self) -> usize {
-        usize::from(!matches!(self, Self::Strip))
+    const fn lead(&self) -> usize {
+        !matches!(self, Self::Strip) as usize
     }
 }
 
@@ -85,7 +85,7 @@ pub struct SplineSmoother<'a, T> {
 
 impl<'a, T: Real> SplineSmoother<'a, T> {
     /// Elements that [`new`](Self::new) takes from the workspace and keeps.
-    pub fn storage_len(cells: usize, response: Response) -> usize {
+    pub const fn storage_len(cells: usize, response: Response) -> usize {
         let (order, points) = (response.degree() + 1, total([cells, 1, response.lead()]));
         total([
             points,
@@ -96,8 +96,11 @@ impl<'a, T: Real> SplineSmoother<'a, T> {
 
     /// Elements of workspace that a call needs: a band and a right-hand side for each thread.
     pub fn scratch_len(cells: usize, response: Response, executor: Executor) -> usize {
-        let count = total([cells, response.lead(), response.degree()]);
-        count.saturating_mul(total([response.width(), 1])).saturating_mul(executor.thread_count())
+        Self::task_len(cells, response).saturating_mul(executor.thread_count())
+    }
+
+    pub(crate) const fn task_len(cells: usize, response: Response) -> usize {
+        total([cells, response.lead(), response.degree()]).saturating_mul(total([response.width(), 1]))
     }
 
     /// For `cells` whose rising positions `center` gives; they need not be evenly spaced.
@@ -126,7 +129,8 @@ impl<'a, T: Real> SplineSmoother<'a, T> {
         let splines = BSplines::new(response.degree(), breakpoints)?;
         let (responses, values, roughness) =
             (work.take(cells * width)?, work.take(cells * order)?, work.take(splines.count() * order)?);
-        let rule: heapless::Vec<_, 6> = Polynomials::Legendre.quadrature(6).collect();
+        let mut rule = [(0.0, 0.0); 6];
+        rule.iter_mut().zip(Polynomials::Legendre.quadrature(6)).for_each(|(slot, node)| *slot = node);
         let nodes = |interval: usize| {
             let [low, high] = [interval, interval + 1].map(|index| splines.knot(index));
             rule.iter().map(move |(t, weight)| ((low + high + t * (high - low)) / 2.0, weight * (high - low) / 2.0))
@@ -137,19 +141,21 @@ impl<'a, T: Real> SplineSmoother<'a, T> {
             (0..cells + lead).flat_map(|interval| nodes(interval).map(move |node| (interval, node)))
         {
             let slopes = splines.local(interval, t, 1);
-            for (own, row) in span_mut(roughness, interval * order, order * order).chunks_mut(order).enumerate() {
-                row.iter_mut().zip(&slopes[own..]).for_each(|(sum, other)| *sum += T::of(weight * slopes[own] * other));
+            for (own, row) in pieces_mut(span_mut(roughness, interval * order, order * order), order).enumerate() {
+                if let Some(rest @ [slope, ..]) = slopes.get(own..) {
+                    row.iter_mut().zip(rest).for_each(|(sum, other)| *sum += T::of(weight * slope * other));
+                }
             }
         }
         responses.fill(T::zero());
-        for (cell, (row, values)) in responses.chunks_mut(width).zip(values.chunks_mut(order)).enumerate() {
+        for (cell, (row, values)) in pieces_mut(responses, width).zip(pieces_mut(values, order)).enumerate() {
             let (middle, first) = (position(cell + 1), (cell + lead).saturating_sub(before));
             values
                 .iter_mut()
                 .zip(splines.local(cell + lead, middle, 0))
                 .for_each(|(value, found)| *value = T::of(found));
             if matches!(response, Response::Point) {
-                row.copy_from_slice(values);
+                row.iter_mut().zip(&*values).for_each(|(entry, &value)| *entry = value);
                 continue;
             }
             let mut sum = 0.0;
@@ -192,7 +198,7 @@ impl<'a, T: Real> SplineSmoother<'a, T> {
     /// Replaces any number of rows by their splines' values at the cells' centres. A row whose weights are all zero stays.
     pub fn smooth(&self, beta: f64, weights: Option<&[T]>, data: &mut [T], mut work: Workspace<T>) -> Result<()> {
         let (beta, executor, count) = (self.check(beta, weights, data)?, work.executor(), self.splines.count());
-        let scratch = work.take(count * (self.width + 1) * executor.thread_count())?;
+        let scratch = work.take(count.saturating_mul(self.width + 1).saturating_mul(executor.thread_count()))?;
         executor.try_for_each_with(
             data.chunks_mut(self.cells.max(1)).enumerate(),
             scratch,
@@ -204,7 +210,7 @@ impl<'a, T: Real> SplineSmoother<'a, T> {
                 let coefficients = split_off(&mut scratch, count);
                 self.solve(beta, weights, row, coefficients, span_mut(scratch, 0, count * self.width))?;
                 for (cell, (value, splines)) in
-                    row.iter_mut().zip(self.values.chunks(self.splines.degree() + 1)).enumerate()
+                    row.iter_mut().zip(pieces(self.values, self.splines.degree() + 1)).enumerate()
                 {
                     let terms = splines.iter().zip(span(coefficients, cell + self.lead, usize::MAX));
                     *value = terms.fold(T::zero(), |sum, (&spline, &coefficient)| sum + spline * coefficient);
@@ -225,13 +231,13 @@ impl<'a, T: Real> SplineSmoother<'a, T> {
         let width = self.width.max(1);
         band.fill(T::zero());
         x.fill(T::zero());
-        for (band, roughness) in band.chunks_mut(width).zip(self.roughness.chunks(self.splines.degree() + 1)) {
+        for (band, roughness) in pieces_mut(band, width).zip(pieces(self.roughness, self.splines.degree() + 1)) {
             band.iter_mut().zip(roughness).for_each(|(entry, &roughness)| *entry = beta * roughness);
         }
-        for (cell, (response, &value)) in self.responses.chunks(width).zip(row).enumerate() {
+        for (cell, (response, &value)) in pieces(self.responses, width).zip(row).enumerate() {
             let weight = weights.and_then(|weights| weights.get(cell).copied()).unwrap_or(T::one());
             let first = (cell + self.lead).saturating_sub(self.before);
-            let rows = span_mut(band, first * width, usize::MAX).chunks_mut(width).zip(span_mut(x, first, width));
+            let rows = pieces_mut(span_mut(band, first * width, usize::MAX), width).zip(span_mut(x, first, width));
             for (own, ((band, x), &entry)) in rows.zip(response).enumerate() {
                 *x += weight * entry * value;
                 band.iter_mut()

@@ -1,10 +1,37 @@
+use core::f64::consts::PI;
+
 use super::counted::Counted;
 use super::{Progress, Solver, relative};
 use crate::error::check;
+use crate::geometry::Geometry;
 use crate::num::{total, vector};
 use crate::prox::{Prox, Step};
 use crate::step::{Path, Secant, StepRule, Trial};
 use crate::{Error, Executor, LinearOperator, Real, Result, Workspace};
+
+/// A good dual step at high frequencies. The data term has curvature 1, and the slowest modes of the image far less.
+pub(crate) const DUAL_STEP: f64 = 0.2;
+
+/// The response of a [`RowFilter`](crate::operator::RowFilter) that suits [`FilteredPrimalDual`] on a scan. Its dual step rises
+/// up to the frequency at which neighbouring views stop overlapping in Fourier space, and is level above it.
+pub fn dual_ramp(geometry: &Geometry) -> impl Fn(f64) -> f64 + use<> {
+    ramp_to(geometry, DUAL_STEP)
+}
+
+/// [`dual_ramp`] with another level.
+pub(crate) fn ramp_to(geometry: &Geometry, dual_step: f64) -> impl Fn(f64) -> f64 + use<> {
+    let (cols, [nx, ny, _], [hx, hy, _]) =
+        (geometry.detector().cols() as f64, geometry.grid().size(), geometry.grid().voxel());
+    let width = ((nx as f64 * hx).max(ny as f64 * hy) / geometry.ray_spacing()[0]).min(cols);
+    // The rows of a free geometry need not cross its axis, if it has one.
+    let knee = geometry
+        .orbit()
+        .map_or(0.0, |orbit| orbit.views_per_turn().min(orbit.angles.count() as f64 * 4.0) / (PI * width));
+    move |frequency| {
+        let step = dual_step * (frequency.max(0.5 / width) / knee.min(0.5)).min(1.0);
+        step / (1.0 + step)
+    }
+}
 
 /// Minimises `½‖Ax − b‖² + g(x)` by the primal-dual method of Chambolle and Pock (2011), with a filter as the dual step.
 ///
@@ -15,7 +42,7 @@ use crate::{Error, Executor, LinearOperator, Real, Result, Workspace};
 /// ```
 ///
 /// `M` is any symmetric operator with eigenvalues between 0 and 1, both excluded; it stands for the dual step
-/// `Σ = M (I − M)⁻¹`. A ramp along the detector's rows makes `AᵀΣA` nearly a multiple of the identity on what the views
+/// `Σ = M (I − M)⁻¹`. A [ramp](dual_ramp) along the detector's rows makes `AᵀΣA` nearly a multiple of the identity on what the views
 /// measure, so each iteration acts like one FBP. Unlike iterated FBP, the minimiser does not depend on the filter.
 ///
 /// The method converges if `τ ‖AᵀΣA‖ < 1`. The step rule is offered the secant pair `(s, AᵀΣA s)` of the last move, bounded

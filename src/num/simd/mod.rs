@@ -8,8 +8,30 @@ use core::ops::{Add, Div, Mul, Sub};
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod x86;
+#[cfg(target_arch = "x86_64")]
+use x86 as native;
+
+#[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+#[allow(unsafe_code)]
+mod neon;
+#[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+use neon as native;
+
+#[cfg(not(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_feature = "neon", target_endian = "little")
+)))]
+mod native {
+    /// Hands the kernel back.
+    pub(super) fn run_f32<K, R>(_: super::Isa, kernel: K) -> Result<R, K> {
+        Err(kernel)
+    }
+    pub(super) use run_f32 as run_f64;
+}
 
 mod pair;
+#[allow(unused, reason = "a target with no vectors has no registers")]
+mod registers;
 mod scalar;
 mod transpose;
 
@@ -22,6 +44,8 @@ pub(crate) use transpose::transpose;
 pub enum Isa {
     /// Plain Rust, on any processor.
     Scalar,
+    /// NEON, on 64-bit Arm.
+    Neon,
     /// AVX2 with FMA.
     Avx2,
     /// AVX-512 F, DQ and VL.
@@ -30,7 +54,7 @@ pub enum Isa {
 
 impl Isa {
     /// Every instruction set, slowest first.
-    pub const ALL: &'static [Self] = &[Self::Scalar, Self::Avx2, Self::Avx512];
+    pub const ALL: &'static [Self] = &[Self::Scalar, Self::Neon, Self::Avx2, Self::Avx512];
 
     /// The fastest one available.
     pub fn best() -> Self {
@@ -41,6 +65,7 @@ impl Isa {
     pub fn is_available(self) -> bool {
         match self {
             Self::Scalar => true,
+            Self::Neon => HAS_NEON,
             #[cfg(target_arch = "x86_64")]
             Self::Avx2 => x86::has_avx2(),
             #[cfg(target_arch = "x86_64")]
@@ -54,11 +79,17 @@ impl Isa {
     pub fn name(self) -> &'static str {
         match self {
             Self::Scalar => "scalar",
+            Self::Neon => "neon",
             Self::Avx2 => "avx2",
             Self::Avx512 => "avx512",
         }
     }
 }
+
+const HAS_NEON: bool = cfg!(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"));
+
+/// Whether this target has kernels of more than one lane.
+pub(crate) const HAS_VECTORS: bool = HAS_NEON || cfg!(target_arch = "x86_64");
 
 /// The most lanes of any vector.
 pub(crate) const MAX_LANES: usize = 16;
@@ -128,16 +159,10 @@ pub trait Dispatch: Sized {
 }
 
 macro_rules! dispatch {
-    ($t:ty, $on_x86:ident) => {
+    ($t:ty, $run:ident) => {
         impl Dispatch for $t {
-            #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
             fn dispatch<K: Kernel<Self>>(isa: Isa, kernel: K) -> K::Output {
-                #[cfg(target_arch = "x86_64")]
-                let kernel = match x86::$on_x86(isa, kernel) {
-                    Ok(output) => return output,
-                    Err(kernel) => kernel,
-                };
-                kernel.run::<scalar::Scalar<$t>>()
+                native::$run(isa, kernel).unwrap_or_else(K::run::<scalar::Scalar<$t>>)
             }
         }
     };

@@ -5,6 +5,7 @@
 
 use core::ops::Range;
 
+use super::Extent;
 use super::axial::PAD;
 use super::packing::{PackRow, PackView, UnpackBand, UnpackView};
 use super::scan::{Scan, Tables};
@@ -12,8 +13,8 @@ use super::shadow::{Edges, Tile};
 use super::tiles::{BackProject, Project};
 use crate::geometry::Views;
 use crate::num::simd::MAX_LANES;
-use crate::num::{align, span, span_mut, total, vector::split_off};
-use crate::{Executor, Real, Result, Workspace};
+use crate::num::{align, greater, lesser, pieces, pieces_mut, span, span_mut, total, vector::split_off};
+use crate::{Real, Result, Workspace};
 
 /// Voxel columns along each side of a tile.
 pub(super) const SIDE: usize = 16;
@@ -35,41 +36,44 @@ pub(super) struct Layout {
     task_len: usize,
 }
 
+/// An odd number of cache lines keeps neighbouring columns out of each other's cache sets.
+const fn stride(len: usize) -> usize {
+    (len.div_ceil(MAX_LANES) | 1) * MAX_LANES
+}
+
 impl Layout {
-    fn new(scan: &Scan, executor: Executor) -> Self {
-        // An odd number of cache lines keeps neighbouring columns out of each other's cache sets.
-        let stride = |len: usize| (len.div_ceil(MAX_LANES) | 1) * MAX_LANES;
-        let ([nx, ny, nz], threads) = (scan.grid.size(), executor.thread_count());
-        let (pad, cell_stride) = (if scan.stack { 0 } else { PAD }, stride(scan.detector.rows()));
-        let view_len = cell_stride.saturating_mul(scan.detector.cols() + 3);
-        let tile_rows = if threads == 1 { 1 } else { (16 * threads).div_ceil(nx.div_ceil(SIDE).max(1)) };
+    const fn new(extent: &Extent) -> Self {
+        let ([nx, ny, nz], [cols, rows], threads) = (extent.grid, extent.detector, extent.threads);
+        let (pad, cell_stride) = (if extent.stack { 0 } else { PAD }, stride(rows));
+        let tile_rows =
+            if threads == 1 { 1 } else { threads.saturating_mul(16).div_ceil(greater(nx.div_ceil(SIDE), 1)) };
         Self {
             voxel_stride: stride(pad + nz),
             pad,
             cell_stride,
-            view_len,
-            batch: scan.batch(),
-            band: SIDE * tile_rows.min(ny.div_ceil(SIDE)),
+            view_len: cell_stride.saturating_mul(cols + 3),
+            batch: extent.batch,
+            band: SIDE * lesser(tile_rows, ny.div_ceil(SIDE)),
             width: nx.next_multiple_of(SIDE),
             task_len: MAX_LANES
-                + Edges::<()>::len(scan)
-                + 2 * MAX_LANES * Edges::<()>::table_len(scan)
+                + Edges::<()>::len(cols)
+                + 2 * MAX_LANES * Edges::<()>::table_len(cols)
                 + cell_stride
                 + 2 * PAD,
         }
     }
 
     /// The lengths of the packed views, the packed band, and the tasks' own scratch.
-    fn lengths(&self, executor: Executor) -> [usize; 3] {
+    const fn lengths(&self, threads: usize) -> [usize; 3] {
         [
             total([self.view_len.saturating_mul(self.batch), MAX_LANES]),
             total([self.voxel_stride.saturating_mul(self.band).saturating_mul(self.width), PAD, MAX_LANES]),
-            self.task_len.saturating_mul(executor.thread_count()),
+            self.task_len.saturating_mul(threads),
         ]
     }
 
     fn carve<'a, T>(&self, work: &mut Workspace<'a, T>) -> Result<[&'a mut [T]; 3]> {
-        let [views, band, tasks] = self.lengths(work.executor());
+        let [views, band, tasks] = self.lengths(work.executor().thread_count());
         Ok([align(work.take(views)?), align(work.take(band)?), work.take(tasks)?])
     }
 
@@ -79,8 +83,8 @@ impl Layout {
     }
 }
 
-pub(super) fn scratch_len(scan: &Scan, executor: Executor) -> usize {
-    total(Layout::new(scan, executor).lengths(executor))
+pub(super) const fn scratch_len(extent: &Extent) -> usize {
+    total(Layout::new(extent).lengths(extent.threads))
 }
 
 /// A task, with what all tasks share.
@@ -99,7 +103,7 @@ pub(super) fn forward<T: Real>(
     data: &mut [T],
     mut work: Workspace<T>,
 ) -> Result<()> {
-    let (executor, layout) = (work.executor(), Layout::new(scan, work.executor()));
+    let (executor, layout) = (work.executor(), Layout::new(&scan.extent(work.executor())));
     let (isa, [packed, band, scratch]) = (executor.isa(), layout.carve(&mut work)?);
     let (view_len, row_len, cells) =
         (layout.view_len.max(1), layout.width * layout.voxel_stride, scan.detector.cell_count());
@@ -107,7 +111,7 @@ pub(super) fn forward<T: Real>(
     crate::num::vector::fill(executor, T::zero(), band);
     for (skip, views) in views.batches(layout.batch) {
         for rows in layout.bands(scan) {
-            executor.for_each(rows.clone().zip(band.chunks_mut(row_len.max(1))), |(row, packed)| {
+            executor.for_each(rows.clone().zip(pieces_mut(band, row_len)), |(row, packed)| {
                 T::dispatch(isa, Job { scan, tables, layout, task: PackRow { volume, row, packed } });
             });
             // Groups of views share each tile while it is in cache, and shrink so that threads finish together.
@@ -123,8 +127,8 @@ pub(super) fn forward<T: Real>(
                 T::dispatch(isa, Job { scan, tables, layout, task });
             });
         }
-        let outputs = span_mut(data, skip * cells, views.count() * cells).chunks_mut(cells.max(1));
-        executor.for_each(packed.chunks(view_len).zip(outputs), |(packed, view)| {
+        let outputs = pieces_mut(span_mut(data, skip * cells, views.count() * cells), cells);
+        executor.for_each(pieces(packed, view_len).zip(outputs), |(packed, view)| {
             T::dispatch(isa, Job { scan, tables, layout, task: UnpackView { packed, view } });
         });
     }
@@ -140,17 +144,17 @@ pub(super) fn back<T: Real>(
     add: bool,
     mut work: Workspace<T>,
 ) -> Result<()> {
-    let (executor, layout) = (work.executor(), Layout::new(scan, work.executor()));
+    let (executor, layout) = (work.executor(), Layout::new(&scan.extent(work.executor())));
     let (isa, [packed, band, scratch]) = (executor.isa(), layout.carve(&mut work)?);
     let ([nx, ny, _], cells) = (scan.grid.size(), scan.detector.cell_count());
     for (skip, views) in views.batches(layout.batch) {
-        let inputs = span(data, skip * cells, views.count() * cells).chunks(cells.max(1));
-        executor.for_each(inputs.zip(packed.chunks_mut(layout.view_len.max(1))), |(view, packed)| {
+        let inputs = pieces(span(data, skip * cells, views.count() * cells), cells);
+        executor.for_each(inputs.zip(pieces_mut(packed, layout.view_len)), |(view, packed)| {
             T::dispatch(isa, Job { scan, tables, layout, task: PackView { view, packed } });
         });
         for rows in layout.bands(scan) {
-            let tiles = Tile::cover(scan, rows.clone(), [SIDE; 2])
-                .zip(band.chunks_mut((SIDE * SIDE * layout.voxel_stride).max(1)));
+            let tiles =
+                Tile::cover(scan, rows.clone(), [SIDE; 2]).zip(pieces_mut(band, SIDE * SIDE * layout.voxel_stride));
             executor.for_each_with(tiles, scratch, |(tile, columns), scratch| {
                 T::dispatch(
                     isa,
@@ -158,7 +162,7 @@ pub(super) fn back<T: Real>(
                 );
             });
             executor.for_each(
-                volume.chunks_mut((nx * ny).saturating_mul(MAX_LANES).max(1)).enumerate(),
+                pieces_mut(volume, (nx * ny).saturating_mul(MAX_LANES)).enumerate(),
                 |(index, slices)| {
                     let task =
                         UnpackBand { band, rows: rows.clone(), first: index * MAX_LANES, slices, add: add || skip > 0 };

@@ -1,10 +1,11 @@
 //! The fast projector pair.
 //!
-//! `scan` holds the constants of a scan, and `shadow` the weights within the plane. `slices` and `strips` apply them
+//! `scan` and `extent` hold the constants of a scan, and `shadow` the weights within the plane. `slices` and `strips` apply them
 //! with pixels or cells in the lanes; `columns`, `packing`, `tiles` and `axial` apply them with z in the lanes.
 
 mod axial;
 mod columns;
+mod extent;
 mod packing;
 mod scan;
 mod shadow;
@@ -14,6 +15,7 @@ mod tiles;
 
 use core::marker::PhantomData;
 
+pub(crate) use extent::{Extent, batch_size};
 pub(crate) use scan::{Law, Scan};
 
 use super::{Projector, whole_scan};
@@ -70,7 +72,7 @@ impl<T: Real> LinearOperator<T> for Footprint<'_, T> {
     whole_scan!();
 
     fn scratch_len(&self, executor: Executor) -> usize {
-        self.scan.scratch_len(executor)
+        self.scan.extent(executor).scratch_len()
     }
 }
 
@@ -91,17 +93,6 @@ impl<T: Real> Projector<T> for Footprint<'_, T> {
 }
 
 impl Scan<'_> {
-    /// Whether there are too few slices to fill the lanes along z.
-    fn by_slices(&self) -> bool {
-        self.stack && self.grid.size()[2] < 8
-    }
-
-    pub fn scratch_len(&self, executor: Executor) -> usize {
-        let kernels =
-            if self.by_slices() { slices::scratch_len(self, executor) } else { columns::scratch_len(self, executor) };
-        kernels.saturating_add(self.tables_len())
-    }
-
     /// Back-projects checked buffers, adding to `volume` or overwriting it.
     pub fn back<T: Real>(
         &self,
@@ -116,7 +107,10 @@ impl Scan<'_> {
 }
 
 fn forward<T: Real>(scan: &Scan, views: Views, volume: &[T], data: &mut [T], mut work: Workspace<T>) -> Result<()> {
-    let (tables, kernel) = (scan.tables(&mut work)?, if scan.by_slices() { slices::forward } else { columns::forward });
+    let (tables, kernel) = (
+        scan.tables(&mut work)?,
+        if scan.extent(work.executor()).by_slices() { slices::forward } else { columns::forward },
+    );
     kernel(scan, &tables, views, volume, data, work)
 }
 
@@ -128,7 +122,8 @@ fn back<T: Real>(
     add: bool,
     mut work: Workspace<T>,
 ) -> Result<()> {
-    let (tables, kernel) = (scan.tables(&mut work)?, if scan.by_slices() { slices::back } else { columns::back });
+    let (tables, kernel) =
+        (scan.tables(&mut work)?, if scan.extent(work.executor()).by_slices() { slices::back } else { columns::back });
     kernel(scan, &tables, views, data, volume, add, work)
 }
 

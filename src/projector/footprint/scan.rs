@@ -5,8 +5,10 @@
 
 use core::f64::consts::FRAC_PI_2;
 
+use super::{Extent, batch_size};
 use crate::geometry::{Beam, Detector, DetectorShape, Geometry, Grid, Orbit};
-use crate::{Error, Real, Result, Workspace};
+use crate::num::Isa;
+use crate::{Error, Executor, Real, Result, Workspace};
 
 /// What a voxel's weights mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,8 +40,8 @@ pub(crate) struct Scan<'a> {
     pub blur: [f64; 3],
     /// The slope of a ray per detector row from the central one; 0 unless the beam is a cone.
     pub rise: f64,
-    /// The most views that one call may hold in scratch.
-    pub most_views: usize,
+    /// The most views that one call holds in scratch.
+    pub batch: usize,
 }
 
 /// What is the same in every view, for each column or each edge between columns.
@@ -50,6 +52,18 @@ pub(super) struct Tables<'a, T> {
     /// A cell's own factor is `gain · √(1 + tilt · (row − center_row)²)`.
     pub gain: &'a [T],
     pub tilt: &'a [T],
+}
+
+/// A number as a sum of two, the second for what rounding takes from the first.
+pub(super) fn split<T: Real>(value: f64) -> [T; 2] {
+    [T::of(value), T::of(value - T::of(value).wide())]
+}
+
+/// The sum of two such numbers, with the rounding error of the first parts kept.
+fn add_split<T: Real>([a, a_low]: [T; 2], [b, b_low]: [T; 2]) -> [T; 2] {
+    let sum = a + b;
+    let lost = (a - (sum - (sum - a))) + (b - (sum - a)) + (a_low + b_low);
+    [sum + lost, lost - ((sum + lost) - sum)]
 }
 
 impl<'a> Scan<'a> {
@@ -84,7 +98,7 @@ impl<'a> Scan<'a> {
             height,
             blur,
             rise: distances.filter(|_| cone).map_or(0.0, |[_, sdd]| dv / sdd),
-            most_views: orbit.angles.count(),
+            batch: batch_size(detector.cell_count(), orbit.angles.count()),
         };
         if scan.divergent && !scan.clears_source() {
             return Err(Error::Unsupported {
@@ -108,8 +122,12 @@ impl<'a> Scan<'a> {
     /// The tangent at a fractional edge. Column `k` lies between edges `k` and `k + 1`.
     pub fn tangent(&self, edge: f64) -> f64 {
         let across = (edge - 0.5 - self.detector.center()[0]) * self.step;
-        // A detector widened by whole cells can pass 90°.
-        if self.arc { libm::tan(across.clamp(1e-7 - FRAC_PI_2, FRAC_PI_2 - 1e-7)) } else { across }
+        if !self.arc {
+            return across;
+        }
+        // A detector widened by whole cells can pass 90°. The views need `sincos` anyway, and `tan` would be more code.
+        let (sin, cos) = libm::sincos(across.clamp(1e-7 - FRAC_PI_2, FRAC_PI_2 - 1e-7));
+        sin / cos
     }
 
     /// The inverse of [`tangent`](Self::tangent).
@@ -117,9 +135,15 @@ impl<'a> Scan<'a> {
         (if self.arc { libm::atan(tangent) } else { tangent }) / self.step + self.detector.center()[0] + 0.5
     }
 
-    /// Views to work on at once: enough to pay for a pass over the volume, and more where they are small.
-    pub fn batch(&self) -> usize {
-        ((1 << 23) / self.detector.cell_count().max(1)).clamp(32, 128).min(self.most_views)
+    pub fn extent(&self, executor: Executor) -> Extent {
+        Extent {
+            grid: self.grid.size(),
+            detector: [self.detector.cols(), self.detector.rows()],
+            batch: self.batch,
+            stack: self.stack,
+            threads: executor.thread_count(),
+            vectors: executor.isa() != Isa::Scalar,
+        }
     }
 
     /// The columns that the detector lacks, before and after, to hold the grid's shadow in every view. It stops half a
@@ -132,30 +156,37 @@ impl<'a> Scan<'a> {
         [reach - center, reach + center - cols].map(|lack| libm::ceil(lack.min(2.0 * cols)) as usize)
     }
 
-    pub(super) fn tables_len(&self) -> usize {
-        4 * (self.detector.cols() + 1)
+    #[inline(never)]
+    fn arc_edge(&self, edge: usize) -> f64 {
+        self.tangent(edge as f64)
+    }
+
+    #[inline(never)]
+    fn arc_gain(&self, area: f64, col: usize) -> f64 {
+        let tangent = self.tangent(col as f64 + 0.5);
+        area * libm::sqrt(1.0 + tangent * tangent) / (self.arc_edge(col + 1) - self.arc_edge(col))
     }
 
     pub(super) fn tables<'w, T: Real>(&self, work: &mut Workspace<'w, T>) -> Result<Tables<'w, T>> {
         let edges = self.detector.cols() + 1;
         let (high, low, gain, tilt) = (work.take(edges)?, work.take(edges)?, work.take(edges)?, work.take(edges)?);
+        // Only an arc needs `f64` for each column, which is slow where the processor lacks it.
+        let (mut next, step) = (split::<T>(self.tangent(0.0)), split(self.step));
         for (edge, (high, low)) in high.iter_mut().zip(low.iter_mut()).enumerate() {
-            let tangent = self.tangent(edge as f64);
-            *high = T::of(tangent);
-            *low = T::of(tangent - high.wide());
+            [*high, *low] = if self.arc { split(self.arc_edge(edge)) } else { next };
+            next = add_split(next, step);
         }
         let area = self.grid.voxel()[0] * self.grid.voxel()[1] / self.unit;
-        for (col, (gain, tilt)) in gain.iter_mut().zip(tilt.iter_mut()).enumerate() {
-            let col = col as f64;
+        let (flat_gain, rise_squared) = (T::of(area / self.step), T::of(self.rise * self.rise));
+        for (col, ((gain, tilt), &edge)) in gain.iter_mut().zip(tilt.iter_mut()).zip(&*high).enumerate() {
             (*gain, *tilt) = match self.law {
                 Law::InverseSquare => (T::one(), T::zero()),
-                Law::LineIntegral if !self.divergent => (T::of(area), T::zero()),
+                Law::LineIntegral if !self.divergent => (flat_gain, T::zero()),
+                Law::LineIntegral if self.arc => (T::of(self.arc_gain(area, col)), rise_squared),
                 Law::LineIntegral => {
-                    let tangent = self.tangent(col + 0.5);
-                    let secant_squared = 1.0 + tangent * tangent;
-                    let width = if self.arc { self.tangent(col + 1.0) - self.tangent(col) } else { self.step };
-                    let tilt = self.rise * self.rise / if self.arc { 1.0 } else { secant_squared };
-                    (T::of(area * libm::sqrt(secant_squared) / width), T::of(tilt))
+                    let tangent = edge + T::of(0.5) * step[0];
+                    let secant_squared = T::one() + tangent * tangent;
+                    (flat_gain * secant_squared.sqrt(), rise_squared / secant_squared)
                 }
             };
         }

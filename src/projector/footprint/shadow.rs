@@ -4,7 +4,7 @@
 //! integral of a trapezoid up to the line's distance, and a weight is the difference of two shares. All is measured from
 //! the tile's centre, which keeps `f32` accurate on large grids.
 
-use super::scan::{Law, Scan, Tables};
+use super::scan::{Law, Scan, Tables, split};
 use crate::Real;
 use crate::num::simd::{MAX_LANES, Pair, Vector, Window};
 use crate::num::{smaller, vector::split_off};
@@ -55,16 +55,17 @@ pub(super) struct Edges<'a, T> {
 
 impl<'a, T> Edges<'a, T> {
     /// The length of a table over the cells, with slack that spares windows the slow loads at its end.
-    pub fn table_len(scan: &Scan) -> usize {
-        (scan.detector.cols() + 2).next_multiple_of(MAX_LANES) + 2 * MAX_LANES
+    pub const fn table_len(cols: usize) -> usize {
+        (cols + 2).next_multiple_of(MAX_LANES) + 2 * MAX_LANES
     }
 
-    pub fn len(scan: &Scan) -> usize {
-        4 * Self::table_len(scan)
+    pub const fn len(cols: usize) -> usize {
+        4 * Self::table_len(cols)
     }
 
     pub fn carve(scan: &Scan, scratch: &mut &'a mut [T]) -> Self {
-        let [offset, reach, ramp, steepness] = core::array::from_fn(|_| split_off(scratch, Self::table_len(scan)));
+        let len = Self::table_len(scan.detector.cols());
+        let [offset, reach, ramp, steepness] = core::array::from_fn(|_| split_off(scratch, len));
         Self { offset, reach, ramp, steepness }
     }
 }
@@ -150,16 +151,16 @@ impl<T: Real> Shadow<T> {
         }
         // δ changes by (across − δ · depth) / depth per pixel, which is extreme at the ends of δ's range.
         let least_depth = depth[2] - reach[0] * depth[0].abs() - reach[1] * depth[1].abs();
-        let rates = [low, high].map(|offset| [0, 1].map(|axis| (across[axis] - offset * depth[axis]) / least_depth));
+        let rates = [low, high].map(|offset| {
+            [(across[0] - offset * depth[0]) / least_depth, (across[1] - offset * depth[1]) / least_depth]
+        });
         let [width_low, width_high] = rates.map(|[i, j]| bx * i.abs() + by * j.abs());
         let half_width = steepest * width_low.max(width_high) / 2.0 + remainder;
         let taps = ((2.0 * half_width) as usize).saturating_add(2).min(cells);
         let bend = 2.0 * quadratic.abs() * farthest;
         let slope = if bend < linear { linear + bend } else { f64::INFINITY };
-        let drift = [0, 1].map(|axis| {
-            let (a, b) = (rates[0][axis], rates[1][axis]);
-            [-a.min(b), a.max(b)].map(|rate| T::of(slope * rate.max(1e-9)))
-        });
+        let drift = [[rates[0][0], rates[1][0]], [rates[0][1], rates[1][1]]]
+            .map(|[a, b]| [T::of(slope * (-a.min(b)).max(1e-9)), T::of(slope * a.max(b).max(1e-9))]);
 
         let sides = [bx * across[0].abs(), by * across[1].abs()];
         let wide = sides[0].max(sides[1]);
@@ -172,7 +173,7 @@ impl<T: Real> Shadow<T> {
             least_depth: T::of(least_depth),
             corner: middle.map(|m| T::of(-m)),
             across: across.map(T::of),
-            tangent: [T::of(tangent), T::of(tangent - T::of(tangent).wide())],
+            tangent: split(tangent),
             start: [scan.edge(tangent) - first as f64 + 1.0 - half_width, linear, quadratic].map(T::of),
             last_start: T::of_index(cells - taps),
             drift,
@@ -218,6 +219,9 @@ impl<T: Real> Shadow<T> {
     /// How many rows of a register of pixels one window can serve: an even number, which may be 0.
     #[inline(always)]
     pub fn rows_per_window<V: Vector<T>>(&self) -> usize {
+        if V::REACH == 0 {
+            return 0;
+        }
         let (along, down) = (self.drift[0][0] + self.drift[0][1], self.drift[1][0] + self.drift[1][1]);
         let room = T::of(V::REACH as f64 - 0.1) - T::of_index(self.taps) - along * T::of_index(V::LANES - 1);
         (smaller(room / down, T::of(1e3)).index() + 1) & !1

@@ -1,26 +1,23 @@
 //! One slice at a time, with neighbouring pixels in the lanes.
 
+use super::Extent;
 use super::scan::{Scan, Tables};
 use super::shadow::{Edges, Shadow, Tile, lanes};
 use super::strips::{self, Strips};
 use crate::geometry::Views;
-use crate::num::simd::{Isa, Kernel, MAX_LANES, Pair, Vector, Window};
-use crate::num::{align, span, span_mut, vector::split_off};
-use crate::{Executor, Real, Result, Workspace};
+use crate::num::simd::{Kernel, MAX_LANES, Pair, Vector, Window};
+use crate::num::{align, greater, span, span_mut, vector::split_off};
+use crate::{Real, Result, Workspace};
 
 /// Rows of the image in one task of the back-projection.
 const BAND: usize = 32;
 /// The width of its tiles. They are summed in scratch, where rows do not collide in the cache as those of an image do.
 const WIDTH: usize = 64;
 
-fn task_len(scan: &Scan, isa: Isa) -> usize {
-    let (lanes, strips) = if isa == Isa::Scalar { (1, 0) } else { (MAX_LANES, Strips::<()>::LEN) };
-    let table = Edges::<()>::table_len(scan);
-    MAX_LANES + Edges::<()>::len(scan) + (2 * lanes * table + strips).max(table + WIDTH * BAND)
-}
-
-pub(super) fn scratch_len(scan: &Scan, executor: Executor) -> usize {
-    task_len(scan, executor.isa()).saturating_mul(executor.thread_count())
+pub(super) const fn scratch_len(extent: &Extent) -> usize {
+    let (lanes, strips) = if extent.vectors { (MAX_LANES, Strips::<()>::LEN) } else { (1, 0) };
+    let (table, edges) = (Edges::<()>::table_len(extent.detector[0]), Edges::<()>::len(extent.detector[0]));
+    (MAX_LANES + edges + greater(2 * lanes * table + strips, table + WIDTH * BAND)).saturating_mul(extent.threads)
 }
 
 pub(super) fn forward<T: Real>(
@@ -35,7 +32,7 @@ pub(super) fn forward<T: Real>(
     // A task's views share its copies of each tile.
     let group = (views.count() / (4 * executor.thread_count()).max(1)).clamp(1, 24);
     let tasks = data.chunks_mut((group * scan.detector.cell_count()).max(1)).enumerate();
-    executor.for_each_with(tasks, work.take(scratch_len(scan, executor))?, |(index, data), scratch| {
+    executor.for_each_with(tasks, work.take(scratch_len(&scan.extent(executor)))?, |(index, data), scratch| {
         let views = views.part(index * group, group);
         T::dispatch(executor.isa(), Forward { scan, tables, views, volume, data, scratch });
     });
@@ -59,7 +56,7 @@ impl<T: Real> Kernel<T> for Forward<'_, T> {
         let Self { scan, tables, views, volume, data, scratch } = self;
         let ([nx, ny, nz], cols, mut scratch) = (scan.grid.size(), scan.detector.cols(), align(scratch));
         let mut edges = Edges::carve(scan, &mut scratch);
-        let weights = split_off(&mut scratch, 2 * V::LANES * Edges::<T>::table_len(scan));
+        let weights = split_off(&mut scratch, 2 * V::LANES * Edges::<T>::table_len(scan.detector.cols()));
         let mut strips = Strips::carve(scratch);
         data.fill(T::zero());
         for slice in 0..nz {
@@ -131,7 +128,7 @@ pub(super) fn back<T: Real>(
     let tasks = volume.chunks_mut((nx * ny).max(1)).enumerate().flat_map(|(slice, image)| {
         image.chunks_mut((nx * BAND).max(1)).enumerate().map(move |(band, rows)| (slice, band * BAND, rows))
     });
-    executor.for_each_with(tasks, work.take(scratch_len(scan, executor))?, |(slice, row, band), scratch| {
+    executor.for_each_with(tasks, work.take(scratch_len(&scan.extent(executor)))?, |(slice, row, band), scratch| {
         if !add {
             band.fill(T::zero());
         }
@@ -160,7 +157,7 @@ impl<T: Real> Kernel<T> for Back<'_, T> {
         let Self { scan, tables, views, data, row, band, scratch } = self;
         let (nx, mut scratch) = (scan.grid.size()[0], align(scratch));
         let mut edges = Edges::carve(scan, &mut scratch);
-        let values = split_off(&mut scratch, Edges::<T>::table_len(scan));
+        let values = split_off(&mut scratch, Edges::<T>::table_len(scan.detector.cols()));
         V::splat(T::zero()).store(values, 0);
         let sums = split_off(&mut scratch, WIDTH * BAND);
         for tile in Tile::cover(scan, row..row + BAND, [WIDTH, BAND]) {

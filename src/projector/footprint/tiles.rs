@@ -43,8 +43,15 @@ impl<T: Real> Columns<'_, T> {
 
     /// Taps are applied two to four at a time. This is how many to take when `done` are done.
     #[inline(always)]
-    fn group(&self, done: usize) -> usize {
-        if self.taps - done == 5 { 3 } else { (self.taps - done).min(4) }
+    fn group<V: Vector<T>>(&self, done: usize) -> usize {
+        if V::LANES == 1 {
+            // Scalar code is for small processors, and a third size would only make it larger.
+            2 + (self.taps - done) % 2
+        } else if self.taps - done == 5 {
+            3
+        } else {
+            (self.taps - done).min(4)
+        }
     }
 
     #[inline(always)]
@@ -159,7 +166,7 @@ impl<T: Real> Kernel<T> for Job<'_, T, Project<'_, T>> {
         if rows.start == 0 {
             packed.fill(T::zero());
         }
-        let stack = scan.stack.then_some(scan.grid.size()[2].next_multiple_of(V::LANES));
+        let stack = (V::LANES > 1 && scan.stack).then_some(scan.grid.size()[2].next_multiple_of(V::LANES));
         for tile in Tile::cover(scan, rows.clone(), [SIDE; 2]) {
             let corner = (tile.row - rows.start) * layout.width + tile.col;
             for (view, packed) in views.iter().zip(packed.chunks_mut(layout.view_len.max(1))) {
@@ -175,12 +182,12 @@ impl<T: Real> Kernel<T> for Job<'_, T, Project<'_, T>> {
                         let voxels = span(band, (corner + row * layout.width + col) * layout.voxel_stride, usize::MAX);
                         let mut done = 0;
                         while done < columns.taps {
-                            match columns.group(done) {
+                            match columns.group::<V>(done) {
                                 2 => spread::<T, V, 2>(&layout, stack, columns, done, voxels, packed),
                                 3 => spread::<T, V, 3>(&layout, stack, columns, done, voxels, packed),
                                 _ => spread::<T, V, 4>(&layout, stack, columns, done, voxels, packed),
                             }
-                            done += columns.group(done);
+                            done += columns.group::<V>(done);
                         }
                     },
                 );
@@ -227,7 +234,7 @@ impl<T: Real> Kernel<T> for Job<'_, T, BackProject<'_, T>> {
         let mut scratch = align(scratch);
         let mut edges = Edges::carve(scan, &mut scratch);
         let sums = split_off(&mut scratch, layout.cell_stride + 2 * PAD);
-        let stack = scan.stack.then_some(scan.grid.size()[2].next_multiple_of(V::LANES));
+        let stack = (V::LANES > 1 && scan.stack).then_some(scan.grid.size()[2].next_multiple_of(V::LANES));
         sums.fill(T::zero());
         voxels.fill(T::zero());
         for (view, packed) in views.iter().zip(packed.chunks(layout.view_len.max(1))) {
@@ -242,8 +249,8 @@ impl<T: Real> Kernel<T> for Job<'_, T, BackProject<'_, T>> {
                     let [col, row] = columns.place;
                     let voxels = span_mut(voxels, (row * SIDE + col) * layout.voxel_stride, usize::MAX);
                     match columns.taps {
-                        2 => gather::<T, V, 2>(&layout, stack, columns, packed, sums, voxels),
-                        3 => gather::<T, V, 3>(&layout, stack, columns, packed, sums, voxels),
+                        2 if V::LANES > 1 => gather::<T, V, 2>(&layout, stack, columns, packed, sums, voxels),
+                        3 if V::LANES > 1 => gather::<T, V, 3>(&layout, stack, columns, packed, sums, voxels),
                         _ => gather::<T, V, 0>(&layout, stack, columns, packed, sums, voxels),
                     }
                 },
@@ -293,8 +300,11 @@ fn combine<T: Real, V: Vector<T>, const K: usize>(
 ) {
     let (taps, mut done) = (if K == 0 { columns.taps } else { K }, 0);
     while done < taps {
-        let (group, cells, add) =
-            (if K == 0 { columns.group(done) } else { K }, span(cells, done * stride, usize::MAX), add || done > 0);
+        let (group, cells, add) = (
+            if K == 0 { columns.group::<V>(done) } else { K },
+            span(cells, done * stride, usize::MAX),
+            add || done > 0,
+        );
         match group {
             2 => columns.taps::<V, 2>(lane, done, stride).combine(cells, add, sums),
             3 => columns.taps::<V, 3>(lane, done, stride).combine(cells, add, sums),

@@ -76,6 +76,7 @@ impl<'a> Extension<'a> {
         let lacks = [-first, last + 1.0 - detector.cols() as f64];
         let margins =
             [0, 1].map(|side| if truncated && open[side] { libm::ceil(lacks[side] + 1.0) as usize } else { 0 });
+        Detector::new([total([detector.cols(), margins[0], margins[1]]), detector.rows()], detector.pitch())?;
         let detector = detector.widened(margins);
 
         let (angles, period) = (orbit.angles, if orbit.beam.distances().is_some() { TAU } else { PI });

@@ -2,9 +2,8 @@
 
 use core::arch::x86_64::*;
 use core::mem::transmute;
-use core::ops::{Add, Div, Mul, Sub};
 
-use super::rare;
+use crate::num::simd::registers::{methods, rare, register};
 use crate::num::simd::{Kernel, MAX_LANES, Vector};
 
 #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl")]

@@ -46,30 +46,6 @@ pub(super) fn run_f64<K: Kernel<f64>>(isa: Isa, kernel: K) -> Result<K::Output, 
     }
 }
 
-/// Methods that work on registers alone.
-macro_rules! methods {
-    ($(fn $name:ident($($arguments:tt)*) -> $output:ty $body:block)*) => {$(
-        #[inline(always)]
-        fn $name($($arguments)*) -> $output {
-            // SAFETY: the processor has these instructions (see the top of this module), they touch no memory, and
-            // any bits are a valid integer.
-            unsafe { $body }
-        }
-    )*};
-}
-
-/// A register type and its four operators.
-macro_rules! register {
-    ($name:ident($raw:ty): $($trait:ident $method:ident $intrinsic:ident),*) => {
-        #[derive(Clone, Copy)]
-        struct $name($raw);
-        $(impl $trait for $name {
-            type Output = Self;
-            methods! { fn $method(self, other: Self) -> Self { Self($intrinsic(self.0, other.0)) } }
-        })*
-    };
-}
-
 /// Methods that touch memory. `$mask` selects the first `$count` lanes, and `$gather` reads at `min(index, $last)`.
 macro_rules! memory {
     ($t:ty, $load:ident, $store:ident,
@@ -118,11 +94,6 @@ macro_rules! memory {
         }
     };
 }
-
-/// Marks its branch as seldom taken.
-#[cold]
-#[inline(always)]
-fn rare() {}
 
 mod avx2;
 mod avx512;
