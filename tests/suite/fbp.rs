@@ -122,6 +122,15 @@ fn truncated_views_are_noticed_and_padded() {
 }
 
 #[test]
+fn truncation_is_noticed_below_the_top_row() {
+    // Every third line is enough for the means here, and those are all in the top row.
+    let (detector, grid) = (Detector::new([8, 3], [1.0; 2]).unwrap(), Grid::new([8, 8, 3], [1.0; 3]).unwrap());
+    let geometry = Geometry::new(Beam::Parallel, detector, grid, Angles::half_turn(520)).unwrap();
+    let data: Vec<f32> = (0..geometry.ray_count()).map(|ray| if ray / 8 % 3 == 0 { 0.0 } else { 1.0 }).collect();
+    assert_eq!(Padding::suited_to(&geometry, &data), Ok(Padding::Edge));
+}
+
+#[test]
 fn views_may_arrive_one_at_a_time_in_any_order() {
     let beam = Beam::Cone { sod: 60.0, sdd: 120.0 };
     let detector = Detector::new([21, 9], [2.0; 2]).unwrap();

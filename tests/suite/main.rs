@@ -18,6 +18,7 @@ mod primitives;
 mod projectors;
 mod recipes;
 mod repairs;
+mod sizes;
 mod solvers;
 mod sweep;
 mod tv;

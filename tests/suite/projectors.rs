@@ -2,6 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::TestCaseResult;
+use raysum::analytic::Fbp;
 use raysum::geometry::{Angles, Beam, Detector, DetectorShape, Geometry, Grid, Source, ViewVectors, Views};
 use raysum::operator::Rows;
 use raysum::phantom::{Ellipsoid, Phantom};
@@ -95,6 +96,24 @@ fn vector_kernels_agree_with_their_scalar_twins() {
                 prop_assert!(compare(&widen(&single), twin).max_error() <= 1e-4 * size, "f32, {executor:?}");
             }
         }
+        Ok(())
+    });
+}
+
+#[test]
+fn the_back_projector_of_fbp_agrees_with_its_scalar_twin() {
+    for_all(40, large(), |scan| {
+        let geometry = scan.geometry();
+        let Ok(fbp) = Fbp::<f64>::new(&geometry) else { return Ok(()) };
+        let data = random(geometry.ray_count(), 0.0, 1.0, 1);
+        let mut volumes = every_isa().map(|executor| {
+            let mut volume = vec![f64::NAN; geometry.grid().voxel_count()];
+            with_work(fbp.workspace_len(executor), executor, |work| fbp.reconstruct(&data, &mut volume, work)).unwrap();
+            volume
+        });
+        let twin = volumes.next().unwrap();
+        let size = twin.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+        volumes.for_each(|volume| assert_close(&volume, &twin, 1e-9 * size));
         Ok(())
     });
 }

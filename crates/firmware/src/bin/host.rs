@@ -53,8 +53,10 @@ fn judge(name: &str, flash: f64, statics: f64) -> Result<()> {
     let (image, mut truth) = (read("image.bin", f32::from_le_bytes)?, vec![0.0; SIZES.voxels()]);
     phantom()?.rasterize(geometry()?.grid(), 4, &mut truth, Executor::serial())?;
     let difference = Comparison::new(&image, &reconstruct(name)?)?.relative_error();
-    let (error, fbp_error) =
-        (Comparison::new(&image, &truth)?.relative_error(), Comparison::new(&reconstruct("fbp")?, &truth)?.relative_error());
+    let (error, fbp_error) = (
+        Comparison::new(&image, &truth)?.relative_error(),
+        Comparison::new(&reconstruct("fbp")?, &truth)?.relative_error(),
+    );
     let [stack, _, restoring, adding, projecting, stepping] = read("probe.bin", u32::from_le_bytes)?[..] else {
         return Err("probe.bin is cut off".into());
     };

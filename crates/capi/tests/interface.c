@@ -1,0 +1,228 @@
+// Every function of the header: right answers in exactly the memory that it asks for, and each way to get a call wrong.
+#include <math.h>
+#include <raysum.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { SIDE = 12, VIEWS = 18, N = SIDE * SIDE * SIDE, M = VIEWS * SIDE * SIDE };
+
+static raysum_error error;
+static int passed, failed;
+static float truth[N], volume[N + 1], other[N], data[M], ones[M];
+
+static void record(int holds, int line) {
+    if (!holds) fprintf(stderr, "line %d fails; the last message is \"%s\"\n", line, error.message);
+    *(holds ? &passed : &failed) += 1;
+}
+#define CHECK(condition) record(condition, __LINE__)
+#define OK(call) CHECK((call) == RAYSUM_OK && error.message[0] == 0)
+#define FAILS(call, status, words) CHECK((call) == (status) && strstr(error.message, words) != NULL)
+
+static double dot(const float *a, const float *b, int len) {
+    double sum = 0;
+    for (int i = 0; i < len; i++) sum += (double)a[i] * b[i];
+    return sum;
+}
+
+static double distance(const float *a, const float *b, int len) {
+    return sqrt(fabs(dot(a, a, len) - 2 * dot(a, b, len) + dot(b, b, len)) / dot(b, b, len));
+}
+
+// A cone scan of a smooth blob, off the centre along every axis.
+static raysum_scan cone(void) {
+    raysum_scan scan;
+    size_t n, m, bytes;
+    OK(raysum_scan_init(&scan, RAYSUM_BEAM_CONE, 100, 200, VIEWS, SIDE, SIDE, 2, &error));
+    OK(raysum_scan_lengths(&scan, &n, &m, &error));
+    CHECK(n == N && m == M && scan.voxel[2] == 1 && scan.step_deg == 20);
+    for (int i = 0; i < N; i++) {
+        double x = i % SIDE - 6, y = i / SIDE % SIDE - 5, z = i / SIDE / SIDE - 6.2;
+        truth[i] = (float)exp(-(x * x + y * y + z * z) / 8);
+    }
+    OK(raysum_projector_bytes(&scan, &bytes, &error));
+    void *memory = malloc(bytes);
+    OK(raysum_forward(&scan, truth, N, data, M, memory, bytes, &error));
+    free(memory);
+    return scan;
+}
+
+static void scans(void) {
+    raysum_scan good = cone(), scan;
+    size_t n, m;
+    double angles[VIEWS] = {0, NAN};
+#define SPOILT(change, status, words) \
+    scan = good, scan.change, FAILS(raysum_scan_lengths(&scan, &n, &m, &error), status, words)
+    SPOILT(beam = 7, RAYSUM_INVALID, "beam must be");
+    SPOILT(detector = 7, RAYSUM_INVALID, "detector must be");
+    SPOILT(projector = 7, RAYSUM_INVALID, "projector must be");
+    SPOILT(threads = 0, RAYSUM_INVALID, "threads must be");
+    SPOILT(sdd = 50, RAYSUM_INVALID, "source-to-detector");
+    SPOILT(views = 0, RAYSUM_INVALID, "number of views");
+    SPOILT(cols = SIZE_MAX, RAYSUM_INVALID, "detector");
+    SPOILT(voxel[1] = NAN, RAYSUM_INVALID, "voxel");
+    SPOILT(angles_deg = angles, RAYSUM_INVALID, "element 1");
+    SPOILT(reserved[7] = 1, RAYSUM_UNSUPPORTED, "reserved");
+    FAILS(raysum_scan_lengths(NULL, &n, &m, &error), RAYSUM_NULL, "`scan`");
+    FAILS(raysum_scan_lengths(&good, &n, &n, &error), RAYSUM_OVERLAP, "`volume_len` and `data_len`");
+    CHECK(raysum_scan_lengths(&good, NULL, &m, NULL) == RAYSUM_NULL);
+    for (int status = RAYSUM_OK; status <= RAYSUM_INTERNAL; status++)
+        CHECK(strcmp(raysum_status_message(status), raysum_status_message(-1)) != 0);
+    CHECK(strchr(raysum_version(), '.') != NULL);
+}
+
+static void projections(void) {
+    raysum_scan scan = cone();
+    size_t bytes;
+    OK(raysum_projector_bytes(&scan, &bytes, &error));
+    char *memory = malloc(bytes + 8);
+    for (int i = 0; i < M; i++) ones[i] = (float)(i % 7);
+    OK(raysum_adjoint(&scan, ones, M, volume, N, memory, bytes, &error));
+    CHECK(fabs(dot(truth, volume, N) / dot(data, ones, M) - 1) < 1e-5);
+
+    memcpy(other, volume, sizeof other);
+    FAILS(raysum_adjoint(&scan, NULL, M, volume, N, memory, bytes, &error), RAYSUM_NULL, "`data`");
+    FAILS(raysum_adjoint(&scan, data, M, volume, N, NULL, bytes, &error), RAYSUM_NULL, "`memory`");
+    FAILS(raysum_adjoint(&scan, data, M, (float *)((uintptr_t)volume + 1), N, memory, bytes, &error), RAYSUM_MISALIGNED,
+          "`volume`");
+    FAILS(raysum_adjoint(&scan, data, M, volume, N, memory + 4, bytes, &error), RAYSUM_MISALIGNED, "`memory`");
+    FAILS(raysum_adjoint(&scan, data, M - 1, volume, N, memory, bytes, &error), RAYSUM_LENGTH, "got 2591");
+    FAILS(raysum_adjoint(&scan, data, SIZE_MAX, volume, N, memory, bytes, &error), RAYSUM_LENGTH, "any array");
+    FAILS(raysum_adjoint(&scan, data, M, volume, N, memory, bytes - 1, &error), RAYSUM_MEMORY, "bytes needed");
+    FAILS(raysum_adjoint(&scan, data, M, data + M - N, N, memory, bytes, &error), RAYSUM_OVERLAP, "`data` and `volume`");
+    FAILS(raysum_adjoint(&scan, data, M, (float *)(memory + 8), N, memory, bytes, &error), RAYSUM_OVERLAP, "`memory`");
+    CHECK(memcmp(other, volume, sizeof other) == 0);
+    free(memory);
+}
+
+static void filtered(void) {
+    raysum_scan scan = cone();
+    raysum_fbp_stream *stream;
+    raysum_fbp_options options = {.window = 9};
+    size_t bytes;
+    double *angles = malloc(VIEWS * sizeof *angles);
+    for (int view = 0; view < VIEWS; view++) angles[view] = 20 * view;
+    scan.angles_deg = angles;
+    FAILS(raysum_fbp_bytes(&scan, &options, &bytes, &error), RAYSUM_INVALID, "window");
+    OK(raysum_fbp_bytes(&scan, NULL, &bytes, &error));
+    char *memory = malloc(bytes), *moved = malloc(bytes);
+    OK(raysum_fbp(&scan, NULL, data, M, other, N, memory, bytes, &error));
+    CHECK(distance(other, truth, N) < 0.15);
+
+    FAILS(raysum_fbp_start(&scan, NULL, memory, bytes - 1, &stream, &error), RAYSUM_MEMORY, "bytes needed");
+    FAILS(raysum_fbp_start(&scan, NULL, memory, bytes, NULL, &error), RAYSUM_NULL, "`handle`");
+    OK(raysum_fbp_start(&scan, NULL, memory, bytes, &stream, &error));
+    free(angles);
+    memset(volume, 0, sizeof volume);
+    OK(raysum_fbp_add(stream, VIEWS / 2, data + M / 2, M / 2, volume, N, &error));
+    OK(raysum_fbp_add(stream, 0, data, M / 2, volume, N, &error));
+    CHECK(distance(volume, other, N) < 1e-5);
+    FAILS(raysum_fbp_add(stream, 1, data, M, volume, N, &error), RAYSUM_INVALID, "last view");
+    FAILS(raysum_fbp_add(stream, SIZE_MAX, data, M, volume, N, &error), RAYSUM_INVALID, "first view");
+    FAILS(raysum_fbp_add(stream, 0, data, 5, volume, N, &error), RAYSUM_LENGTH, "got 5");
+    FAILS(raysum_fbp_add(stream, 0, data, M, (float *)(memory + 4096), N, &error), RAYSUM_OVERLAP, "`memory`");
+    memcpy(moved, memory, bytes);
+    FAILS(raysum_fbp_finish((raysum_fbp_stream *)moved, &error), RAYSUM_HANDLE, "moved");
+    FAILS(raysum_solver_step((raysum_solver *)stream, NULL, &error), RAYSUM_HANDLE, "another kind");
+    OK(raysum_fbp_finish(stream, &error));
+    FAILS(raysum_fbp_finish(stream, &error), RAYSUM_HANDLE, "finished");
+    FAILS(raysum_fbp_finish(NULL, &error), RAYSUM_NULL, "`handle`");
+    free(memory), free(moved);
+}
+
+static void restoration(void) {
+    raysum_scan scan = cone();
+    const float flat = 110, dark = 10;
+    static float counts[M], weights[M];
+    for (int i = 0; i < M; i++) counts[i] = 60;
+    FAILS(raysum_line_integrals(&scan, &flat, 1, &dark, 1, counts, M, counts, &error), RAYSUM_OVERLAP, "`weights`");
+    OK(raysum_line_integrals(&scan, &flat, 1, &dark, 1, counts, M, weights, &error));
+    CHECK(fabs(counts[M - 1] - log(2)) < 1e-6 && weights[M - 1] == 50);
+    // A ray of weight zero takes its value from its neighbours.
+    for (uint32_t method = RAYSUM_RESTORE_SPLINE; method <= RAYSUM_RESTORE_PWLS; method++) {
+        size_t bytes;
+        counts[100] = 9, weights[100] = 0;
+        OK(raysum_restore_bytes(&scan, method, &bytes, &error));
+        void *memory = malloc(bytes);
+        OK(raysum_restore(&scan, method, 1, weights, counts, M, memory, bytes, &error));
+        CHECK(fabs(counts[100] - log(2)) < 1e-2);
+        free(memory);
+    }
+    size_t bytes;
+    raysum_smoother *smoother;
+    OK(raysum_smoother_bytes(&scan, &bytes, &error));
+    void *memory = malloc(bytes);
+    OK(raysum_smoother_start(&scan, memory, bytes, &smoother, &error));
+    counts[100] = 9;
+    OK(raysum_smooth(smoother, 1, weights, counts, M, &error));
+    CHECK(fabs(counts[100] - log(2)) < 1e-2);
+    FAILS(raysum_smooth(smoother, -1, NULL, counts, M, &error), RAYSUM_INVALID, "positive");
+    OK(raysum_smoother_finish(smoother, &error));
+    free(memory);
+}
+
+static void solvers(void) {
+    raysum_scan scan = cone();
+    for (uint32_t method = RAYSUM_SOLVER_TV; method <= RAYSUM_SOLVER_MLEM; method++) {
+        raysum_solver_options options;
+        raysum_solver *solver;
+        raysum_progress progress;
+        size_t bytes;
+        OK(raysum_solver_options_init(&options, method, &error));
+        options.subsets = 3;
+        OK(raysum_solver_bytes(&scan, &options, &bytes, &error));
+        void *memory = malloc(bytes);
+        // A start that fails must leak nothing.
+        volume[0] = NAN;
+        FAILS(raysum_solver_start(&scan, &options, data, M, volume, N, memory, bytes, &solver, &error), RAYSUM_INVALID,
+              "first guess");
+        CHECK(solver == NULL);
+        for (int i = 0; i < N; i++) volume[i] = method == RAYSUM_SOLVER_CGLS ? 0 : 0.1f;
+        OK(raysum_solver_start(&scan, &options, data, M, volume, N, memory, bytes, &solver, &error));
+        for (int step = 0; step < 20; step++) OK(raysum_solver_step(solver, step % 2 ? &progress : NULL, &error));
+        CHECK(progress.iteration == 20 && distance(volume, truth, N) < 0.05);
+        FAILS(raysum_solver_step(solver, memory, &error), RAYSUM_OVERLAP, "`progress`");
+        OK(raysum_solver_finish(solver, &error));
+        free(memory);
+    }
+}
+
+static int stop_at_twelve(void *seen, const raysum_progress *progress) {
+    return (*(size_t *)seen = progress->iteration) == 12;
+}
+
+static void named_methods(void) {
+    raysum_scan scan = cone();
+    size_t bytes, seen = 0;
+    FAILS(raysum_reconstruct_bytes(&scan, "best", &bytes, &error), RAYSUM_INVALID, "raysum methods");
+    FAILS(raysum_reconstruct_bytes(&scan, NULL, &bytes, &error), RAYSUM_NULL, "`method`");
+    OK(raysum_reconstruct_bytes(&scan, "tv", &bytes, &error));
+    void *memory = malloc(bytes);
+    OK(raysum_reconstruct(&scan, "tv", 0.01, 50, data, M, volume, N, memory, bytes, stop_at_twelve, &seen, &error));
+    CHECK(seen == 12 && distance(volume, truth, N) < 0.05);
+    free(memory);
+}
+
+static int mean(void *status, const double *x, double *y) { return y[0] = (x[0] + x[1]) / 2, *(int *)status; }
+static int spread(void *status, const double *y, double *x) { return x[0] = x[1] = y[0], *(int *)status; }
+
+static void checks(void) {
+    size_t bytes;
+    raysum_verdict verdict;
+    int status = 0;
+    FAILS(raysum_check_adjoint_bytes(SIZE_MAX, 1, &bytes, &error), RAYSUM_INVALID, "too large");
+    OK(raysum_check_adjoint_bytes(2, 1, &bytes, &error));
+    void *memory = malloc(bytes *= 2);
+    FAILS(raysum_check_adjoint_f64(2, 1, mean, spread, &status, memory, bytes, &verdict, &error), RAYSUM_FAULT, "factor");
+    CHECK(fabs(verdict.factor - 2) < 1e-12 && isnan(verdict.defect));
+    FAILS(raysum_check_adjoint_f64(2, 1, mean, NULL, &status, memory, bytes, NULL, &error), RAYSUM_NULL, "`adjoint`");
+    status = 1;
+    FAILS(raysum_check_adjoint_f64(2, 1, mean, spread, &status, memory, bytes, NULL, &error), RAYSUM_CALLBACK, "return");
+    free(memory);
+}
+
+int main(void) {
+    scans(), projections(), filtered(), restoration(), solvers(), named_methods(), checks();
+    printf("%d passed, %d failed\n", passed, failed);
+    return failed > 0;
+}
