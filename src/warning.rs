@@ -45,10 +45,13 @@ impl fmt::Display for Warning {
         match *self {
             Self::AnglesLookLikeDegrees { span } => {
                 let turns = span / core::f64::consts::TAU;
-                write!(f, "the angles span {span:.1} radians, which is {turns:.1} turns: are they in degrees?")
+                write!(
+                    f,
+                    "the angles span {span:.1} radians, which is {turns:.1} turns: are they in degrees? Then give them as such"
+                )
             }
             Self::AnglesLookLikeRadians { span } => {
-                write!(f, "the angles span only {span:.2} degrees: are they in radians?")
+                write!(f, "the angles span only {span:.2} degrees: are they in radians? Then give them as such")
             }
             Self::AxisOffDetector { center, cols } => write!(
                 f,

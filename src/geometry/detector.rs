@@ -1,5 +1,8 @@
-use super::{check_length, check_position, element_count};
+use core::ops::Range;
+
+use super::{check_length, check_position, check_range, element_count};
 use crate::Result;
+use crate::error::check;
 
 /// The surface that a detector's cells lie on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,6 +56,29 @@ impl Detector {
     /// Sets the surface.
     pub fn with_shape(self, shape: DetectorShape) -> Self {
         Self { shape, ..self }
+    }
+
+    /// Only these columns and rows, which stay where they were.
+    pub fn cropped(self, cols: Range<usize>, rows: Range<usize>) -> Result<Self> {
+        check_range("the end of the columns kept", &cols, self.cols)?;
+        check_range("the end of the rows kept", &rows, self.rows)?;
+        let center = [self.center[0] - cols.start as f64, self.center[1] - rows.start as f64];
+        Ok(Self { cols: cols.len(), rows: rows.len(), center, ..self })
+    }
+
+    /// With each `[across, down]` cells as one, less any left over.
+    pub fn binned(self, factors: [usize; 2]) -> Result<Self> {
+        for (factor, len) in factors.into_iter().zip([self.cols, self.rows]) {
+            check::that(
+                (1..=len).contains(&factor),
+                "a binning factor",
+                factor as f64,
+                "between 1 and the detector's size",
+            )?;
+        }
+        let pitch = [0, 1].map(|axis| self.pitch[axis] * factors[axis] as f64);
+        let center = [0, 1].map(|axis| (self.center[axis] - (factors[axis] - 1) as f64 / 2.0) / factors[axis] as f64);
+        Ok(Self { center, shape: self.shape, ..Self::new([self.cols / factors[0], self.rows / factors[1]], pitch)? })
     }
 
     /// The number of columns.

@@ -58,6 +58,17 @@ impl Grid {
         Ok(Self { offset, ..self })
     }
 
+    /// Only these slices, which stay where they were.
+    pub fn sliced(self, slices: core::ops::Range<usize>) -> Result<Self> {
+        super::check_range("the end of the slices kept", &slices, self.size[2])?;
+        let [_, _, z] = self.position([(slices.start + slices.end - 1) as f64 / 2.0, 0.0, 0.0]);
+        Ok(Self {
+            size: [self.size[0], self.size[1], slices.len()],
+            offset: [self.offset[0], self.offset[1], z],
+            ..self
+        })
+    }
+
     /// `[nx, ny, nz]`.
     pub const fn size(&self) -> [usize; 3] {
         self.size

@@ -13,9 +13,11 @@
 mod angles;
 mod detector;
 mod grid;
+mod slab;
 mod view;
 
 use core::f64::consts::{FRAC_PI_2, TAU};
+use core::ops::Range;
 
 pub use angles::{Angles, Views};
 pub use detector::{Detector, DetectorShape};
@@ -36,6 +38,11 @@ fn element_count(what: &'static str, name: &'static str, shape: [usize; 3]) -> R
     // The bytes of an `f64` array must fit in `isize`.
     let count = shape.iter().try_fold(1_usize, |count, &n| count.checked_mul(n));
     count.filter(|&count| count <= isize::MAX as usize / 8).ok_or(Error::TooLarge { what, shape })
+}
+
+fn check_range(name: &'static str, range: &Range<usize>, len: usize) -> Result<()> {
+    check::that(!range.is_empty() && range.end <= len, name, range.end as f64, "after its start, and within the whole")
+        .map(drop)
 }
 
 /// The range keeps the squares of lengths, and their inverses, within `f32`.
@@ -232,13 +239,10 @@ impl<'a> Geometry<'a> {
 
     /// The same scan with each `factor` columns as one, less any left over. A free geometry stays as it is.
     pub(crate) fn binned(self, factor: usize) -> Result<Self> {
-        let (old, scale) = (self.detector, factor as f64);
         if factor == 1 || self.orbit().is_none() {
             return Ok(self);
         }
-        let detector = Detector::new([old.cols() / factor, old.rows()], [scale * old.pitch()[0], old.pitch()[1]])?;
-        let detector = detector.with_center((old.center()[0] + 0.5) / scale - 0.5)?.with_center_row(old.center()[1])?;
-        Ok(Self { detector: detector.with_shape(old.shape()), ..self })
+        Ok(Self { detector: self.detector.binned([factor, 1])?, ..self })
     }
 
     /// The voxel grid.

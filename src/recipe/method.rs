@@ -215,6 +215,12 @@ impl Method {
         self.describe().2
     }
 
+    /// Whether it has no penalty to tie a slice to its neighbours, so that a [stack](crate::geometry::Geometry::is_stack) can be
+    /// solved in parts.
+    pub fn is_slice_wise(self) -> bool {
+        matches!(self, Self::Fbp | Self::Cgls | Self::Sirt | Self::Sart | Self::Art | Self::Mlem)
+    }
+
     /// The most iterations that it makes with these settings; 0 for a direct method.
     pub fn most_iterations<T>(self, settings: &Settings<T>) -> usize {
         if self == Self::Fbp { 0 } else { settings.iterations.unwrap_or(self.describe().1) }

@@ -15,18 +15,22 @@ pub fn interpolate_gaps<T: Real>(cols: usize, weights: &[T], data: &mut [T]) -> 
     super::check_rows(cols, data)?;
     check::len("the weights", data.len(), weights.len())?;
     for (row, weights) in data.chunks_mut(cols.max(1)).zip(weights.chunks(cols.max(1))) {
-        let mut start = 0;
-        for run in weights.chunk_by(|a, b| a.is_zero() == b.is_zero()) {
-            if run.first().is_some_and(T::is_zero) {
-                let (before, after) =
-                    (row.get(usize::wrapping_sub(start, 1)).copied(), row.get(start + run.len()).copied());
-                let (before, after) = (before.or(after).unwrap_or_default(), after.or(before).unwrap_or_default());
-                for (k, value) in span_mut(row, start, run.len()).iter_mut().enumerate() {
-                    *value = before + (after - before) * T::of_index(k + 1) / T::of_index(run.len() + 1);
-                }
-            }
-            start += run.len();
-        }
+        interpolate(row, [cols, 1], |col| weights.get(col).is_none_or(T::is_zero));
     }
     Ok(())
+}
+
+/// The same for `len` values that lie `stride` apart.
+pub(super) fn interpolate<T: Real>(values: &mut [T], [len, stride]: [usize; 2], is_gap: impl Fn(usize) -> bool) {
+    let mut end = 0;
+    while let Some(start) = (end..len).find(|&index| is_gap(index)) {
+        end = (start..len).find(|&index| !is_gap(index)).unwrap_or(len);
+        let known = |index: usize| (index < len).then(|| values.get(index * stride).copied()).flatten();
+        let (before, after) = (known(start.wrapping_sub(1)), known(end));
+        let (before, after) = (before.or(after).unwrap_or_default(), after.or(before).unwrap_or_default());
+        for (k, index) in (1..).zip(start..end) {
+            span_mut(values, index * stride, 1)
+                .fill(before + (after - before) * T::of_index(k) / T::of_index(end - start + 1));
+        }
+    }
 }

@@ -122,3 +122,20 @@ impl Hardening {
         vector::update(executor, [data], [], |[p], []| *p = law(*p));
     }
 }
+
+/// Replaces each line integral `p` by `c₁ p + c₂ p² + …`, the usual correction for beam hardening. Below 0, where there is only noise,
+/// it is `c₁ p`.
+///
+/// ```
+/// let mut data = [2.0_f32, -1.0];
+/// raysum::sinogram::apply_polynomial(&[1.0, 0.25], &mut data, raysum::Executor::serial())?;
+/// assert_eq!(data, [3.0, -1.0]);
+/// # Ok::<(), raysum::Error>(())
+/// ```
+pub fn apply_polynomial<T: Real>(coefficients: &[f64], data: &mut [T], executor: Executor) -> Result<()> {
+    check::all_finite("the polynomial's coefficients", coefficients)?;
+    check::that(coefficients.iter().any(|&c| c > 0.0), "the polynomial's largest coefficient", 0.0, "positive")?;
+    let factor = |p: T| coefficients.iter().rev().fold(T::zero(), |sum, &c| sum * larger(p, T::zero()) + T::of(c));
+    vector::update(executor, [data], [], |[p], []| *p *= factor(*p));
+    check::all_finite("the corrected line integrals", data)
+}

@@ -4,17 +4,24 @@
 //! | to | use |
 //! |---|---|
 //! | turn counts into line integrals and weights | [`to_line_integrals`], [`count_weights`] |
+//! | mend dead cells and wild samples | [`mark_dead_cells`], [`mark_faulty_cells`], [`mark_outliers`]; [`fill_marked`] |
+//! | remove flux drift and rings | [`air_levels`], [`remove_stripes`] |
+//! | find the rotation axis; join cells | [`find_center`]; [`bin`] |
 //! | remove noise and blur, one view at a time | [`SplineSmoother`], [`Pwls`], [`PenalizedLikelihood`]; [`smoothing_weight`] |
 //! | fill in missing rays, one view at a time | [`interpolate_gaps`], [`mirror`] |
 //! | fill them in from a whole slice | [`LegendreRestoration`], [`ChebyshevCompletion`]; [`Outline`] |
 //! | go between a scan and a parallel sinogram | [`Lattice`], [`Sampler`] |
 //! | leave rays out | [`mask_region`]; [`metal_threshold`] and [`mask_shadow`] |
-//! | linearise the scan of one material | [`air_level`], [`Hardening`], [`fit_cylinder`] |
+//! | linearise the scan of one material | [`air_level`], [`Hardening`], [`apply_polynomial`], [`fit_cylinder`] |
 //! | judge the data | [`noise_level`], [`consistency_residual`] |
 
+mod binning;
+mod center;
 mod chebyshev;
 mod crosstalk;
 mod cylinder;
+mod defects;
+mod drift;
 mod gaps;
 mod hardening;
 mod lattice;
@@ -31,13 +38,18 @@ mod rebin;
 mod sampler;
 mod smoothing;
 mod spline;
+mod stripes;
 mod tiles;
 
+pub use binning::{Binning, bin};
+pub use center::{find_center, find_center_scratch_len};
 pub use chebyshev::ChebyshevCompletion;
 pub use crosstalk::Crosstalk;
 pub use cylinder::fit_cylinder;
+pub use defects::{fill_marked, mark_dead_cells, mark_faulty_cells, mark_not_finite, mark_outliers};
+pub use drift::{air_levels, air_levels_scratch_len, brightest_level};
 pub use gaps::interpolate_gaps;
-pub use hardening::{Hardening, air_level};
+pub use hardening::{Hardening, air_level, apply_polynomial};
 pub use lattice::{Lattice, Mass};
 pub use legendre::{LegendrePrior, LegendreRestoration};
 pub use likelihood::PenalizedLikelihood;
@@ -52,6 +64,7 @@ pub use rebin::{consistency_residual, consistency_residual_scratch_len};
 pub use sampler::Sampler;
 pub use smoothing::{smoothing_weight, smoothing_weight_scratch_len};
 pub use spline::{Response, SplineSmoother};
+pub use stripes::{remove_stripes, remove_stripes_scratch_len};
 pub use tiles::Tiling;
 
 use crate::error::check;

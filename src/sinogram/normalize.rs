@@ -38,7 +38,7 @@ pub fn to_line_integrals<T: Real>(
     data: &mut [T],
     executor: Executor,
 ) -> Result<Repairs> {
-    let levels = levels([cols, rows], flat, dark, data)?;
+    let levels = levels(check_frames(COUNTS, cols.saturating_mul(rows), data)?, flat, dark)?;
     check::that((1e-30..1.0).contains(&floor), "the transmission floor", floor, "at least 1e-30 and below 1")?;
     let (floor, lines) = (T::of(floor), part_len(data.len() / cols.max(1), 16));
     let [floored, dead] = sum_parts(
@@ -73,7 +73,7 @@ pub fn to_line_integrals<T: Real>(
 ///
 /// The other arguments are those of [`to_line_integrals`], which must come afterwards.
 pub fn count_weights<T: Real>(size: [usize; 2], flat: &[T], dark: &[T], counts: &[T], weights: &mut [T]) -> Result<()> {
-    let levels = levels(size, flat, dark, counts)?;
+    let levels = levels(check_frames(COUNTS, size[0].saturating_mul(size[1]), counts)?, flat, dark)?;
     check::len("the weights", counts.len(), weights.len())?;
     for ((weight, &count), cell) in weights.iter_mut().zip(counts).zip((0..size[0] * size[1]).cycle()) {
         let (dark, open) = levels(cell);
@@ -82,14 +82,14 @@ pub fn count_weights<T: Real>(size: [usize; 2], flat: &[T], dark: &[T], counts: 
     Ok(())
 }
 
-/// Checks counts and their fields, and returns the map from a cell to its dark level and its open beam above that.
-fn levels<'a, T: Real>(
-    [cols, rows]: [usize; 2],
+const COUNTS: &str = "the counts, a whole number of frames";
+
+/// Checks the fields of so many cells, and returns the map from a cell to its dark level and its open beam above that.
+pub(super) fn levels<'a, T: Real>(
+    cells: usize,
     flat: &'a [T],
     dark: &'a [T],
-    counts: &[T],
 ) -> Result<impl Fn(usize) -> (T, T) + Sync + use<'a, T>> {
-    let cells = check_frames("the counts, a whole number of frames", cols.saturating_mul(rows), counts)?;
     for (what, frame) in [("the flat field", flat), ("the dark field", dark)] {
         check::len(what, if frame.len() == 1 { 1 } else { cells }, frame.len())?;
         check::all_finite(what, frame)?;
@@ -101,19 +101,20 @@ fn levels<'a, T: Real>(
     Ok(levels)
 }
 
-fn check_frames<T: Real>(what: &'static str, cells: usize, frames: &[T]) -> Result<usize> {
+pub(super) fn check_frames<T: Real>(what: &'static str, cells: usize, frames: &[T]) -> Result<usize> {
     check::that(cells > 0, "the number of cells in a frame", 0.0, "at least 1")?;
     check::len(what, frames.len().div_ceil(cells.max(1)).max(1).saturating_mul(cells), frames.len())?;
     check::all_finite(what, frames)?;
     Ok(cells)
 }
 
-/// Writes the mean of `frames`, each as long as `mean`.
-pub fn mean_frame<T: Real>(frames: &[T], mean: &mut [T]) -> Result<()> {
+/// Makes `mean`, which is that of `before` earlier frames, the mean of those and of `frames`.
+pub fn mean_frame<T: Real>(frames: &[T], before: usize, mean: &mut [T]) -> Result<()> {
     let cells = check_frames("the frames to average", mean.len(), frames)?;
     for (cell, mean) in mean.iter_mut().enumerate() {
+        let earlier = if before > 0 { mean.wide() * before as f64 } else { 0.0 };
         let sum: f64 = frames.iter().skip(cell).step_by(cells).map(|value| value.wide()).sum();
-        *mean = T::of(sum / (frames.len() / cells) as f64);
+        *mean = T::of((earlier + sum) / (before + frames.len() / cells) as f64);
     }
     Ok(())
 }

@@ -14,6 +14,7 @@ mod numerics;
 mod phantoms;
 mod pitfalls;
 mod planted;
+mod preparation;
 mod primitives;
 mod projectors;
 mod recipes;

@@ -1,21 +1,24 @@
 //! The angles of the selected views.
 
 use raysum::geometry::Angles;
-use raysum_io::Span;
+use raysum_io::{AngleValues, Entry, Span, ViewAngles};
 
-use crate::args::GeometryArgs;
 use crate::failure::{Result, fail};
-use crate::values::{self, AngleSource, Selection};
+use crate::values::{self, Selection};
 
 pub const MISSING: &str = "the angles and their unit: --angles-deg or --angles-rad, with START:STEP[:COUNT] or a file";
 
-pub struct ViewAngles {
+#[derive(Clone)]
+pub struct SelectedAngles {
     values: Values,
     in_degrees: bool,
-    /// The views selected, among those that the angle flag describes.
+    /// Those of every view in the file.
+    pub stated: ViewAngles,
+    /// The views selected, among those.
     pub views: Span,
 }
 
+#[derive(Clone)]
 enum Values {
     /// Never expanded, so that an absurd count costs nothing before it is refused.
     Even {
@@ -25,35 +28,61 @@ enum Values {
     List(Vec<f64>),
 }
 
-impl ViewAngles {
-    /// Reads the angle flag. `in_file` is the number of views in the input, if it holds projections.
-    pub fn new(args: &GeometryArgs, in_file: Option<usize>, selection: Option<Selection>) -> Result<Self> {
-        let Some(source) = args.angles() else { fail!("give {MISSING}") };
-        let select = |count: usize| match in_file {
-            Some(views) if views != count => fail!(
-                "there are {count} angles for {views} views (the input's first axis); \
-                 give one angle for each view in the file, also when --views selects some"
-            ),
-            _ => values::select(selection, "views", count),
+/// Says why there may be `count` angles for other projections than these.
+fn mismatch(values: &AngleValues, count: usize, projections: &Entry) -> String {
+    let shape = projections.shape();
+    let repeats = match values {
+        AngleValues::List(list) => list.windows(2).filter(|two| (two[0] - two[1]).abs() < 1e-3).count(),
+        AngleValues::Even { .. } => 0,
+    };
+    let remedy = match projections.missing_frame() {
+        Some(name) => format!("the frame {name} is missing, so restore it or remove its angle"),
+        None if shape[1..].contains(&count) => {
+            format!("if the views lie along another axis of {shape:?}, name the order with --axes")
+        }
+        None if repeats > 0 && count == shape[0] + repeats => {
+            format!(
+                "{repeats} repeat the one before, as those logged for flat and dark fields do, so remove them, or write START:STEP"
+            )
+        }
+        None => "give one angle for each view in the file, also when --views selects some".into(),
+    };
+    format!("there are {count} angles for {} views (the input's first axis); {remedy}", shape[0])
+}
+
+impl SelectedAngles {
+    /// `projections` is the input, unless that is a volume.
+    pub fn new(stated: Option<&ViewAngles>, projections: Option<&Entry>, selection: Option<Selection>) -> Result<Self> {
+        let Some(stated) = stated else { fail!("give {MISSING}") };
+        let select = |count: usize| match projections {
+            Some(entry) if entry.shape()[0] != count => fail!("{}", mismatch(&stated.values, count, entry)),
+            _ => values::select(selection, ("views", "views"), count),
         };
-        let (values, views) = match *source {
-            AngleSource::Even { start, step, count } => {
-                let Some(count) = count.or(in_file) else {
+        let mut complete = stated.clone();
+        let (values, views) = match stated.values {
+            AngleValues::Even { start, step, count } => {
+                if let Some(name) = projections.and_then(Entry::missing_frame) {
+                    fail!(
+                        "the frame {name} is missing from the series, which would shift all later angles; \
+                         restore it, or list the angles of the frames that are there in a file"
+                    );
+                }
+                let Some(count) = count.or(projections.map(|entry| entry.shape()[0])) else {
                     fail!("say how many views to make: write the angles as START:STEP:COUNT")
                 };
                 if step == 0.0 && count > 1 {
                     fail!("the step between angles is 0; write START:STEP[:COUNT] with the angle between two views");
                 }
                 let views = select(count)?;
+                complete.values = AngleValues::Even { start, step, count: Some(count) };
                 (Values::Even { start: start + step * views.index(0) as f64, step: step * views.step() as f64 }, views)
             }
-            AngleSource::File(ref file) => {
-                let all = raysum_io::read_angles(&file.path, file.key.as_deref()).map_err(|e| file.explain(e))?;
+            AngleValues::List(ref all) => {
                 let views = select(all.len())?;
-                (Values::List((0..views.len()).map(|i| all[views.index(i)]).collect()), views)
+                (Values::List(views.iter().map(|view| all[view]).collect()), views)
             }
         };
-        Ok(Self { values, in_degrees: args.angles_deg.is_some(), views })
+        Ok(Self { values, in_degrees: stated.in_degrees, stated: complete, views })
     }
 
     /// Takes another list, in degrees. The selection stays that of the input.

@@ -10,8 +10,9 @@ use raysum::operator::Bands;
 use raysum::projector::Model;
 use raysum::recipe::repair::{Completion, Restoration};
 use raysum::recipe::{Fill, Method, Misfit, Shape as Outline};
+use raysum_io::{BeamKind, Center};
 
-use crate::values::{self, AngleSource, ArrayPath, Field, PerAxis, Selection};
+use crate::values::{self, Air, AngleSource, ArrayPath, Axes, Field, Lengths, PerAxis, Selection};
 
 /// X-ray CT reconstruction from noisy, few or missing projections.
 #[derive(Parser)]
@@ -24,11 +25,11 @@ pub enum Command {
     /// Write the line integrals themselves, restored or completed
     Repair(Box<RepairArgs>),
     /// Compute the line integrals through an image or volume
-    Project(ProjectArgs),
+    Project(Box<ProjectArgs>),
     /// Apply the exact transpose of project
-    Backproject(ProjectArgs),
-    /// Show what a file holds, the geometry that flags give it, and what is missing
-    Info(InfoArgs),
+    Backproject(Box<ProjectArgs>),
+    /// Show what a file holds, its geometry, and what is still needed
+    Info(Box<InfoArgs>),
     /// List the reconstruction methods, and when to use each
     Methods,
 }
@@ -36,7 +37,8 @@ pub enum Command {
 pub fn parse() -> Command {
     // Values such as -88.2:2 start with a hyphen. Paths are exempt, or a forgotten one would swallow the next flag.
     let allow_negatives = |arg: clap::Arg| {
-        let is_path = arg.is_positional() || ["output", "preview", "report", "out"].contains(&arg.get_id().as_str());
+        let is_path = arg.is_positional()
+            || ["output", "preview", "report", "out", "geometry", "save_geometry"].contains(&arg.get_id().as_str());
         let allowed = arg.get_action().takes_values() && !is_path;
         arg.allow_hyphen_values(allowed)
     };
@@ -87,6 +89,17 @@ pub struct ScanArgs {
     pub mending: MendingArgs,
 }
 
+impl ScanArgs {
+    /// Every file that a flag names.
+    pub fn files<'a>(&'a self, input: &'a InputArgs) -> Vec<&'a Path> {
+        let fields = self.data.flat.iter().chain(&self.data.dark).filter_map(|field| match field {
+            Field::File(file) => Some(file),
+            Field::Level(_) => None,
+        });
+        fields.chain(&self.mending.missing).map(|file| file.path.as_path()).chain(self.geometry.files(input)).collect()
+    }
+}
+
 #[derive(Args)]
 pub struct ProjectArgs {
     #[command(flatten)]
@@ -102,17 +115,29 @@ pub struct InfoArgs {
     #[command(flatten)]
     pub input: InputArgs,
     #[command(flatten)]
-    pub geometry: GeometryArgs,
+    pub scan: ScanArgs,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct InputArgs {
-    /// A .npy or .npz file: projections are [view, row, col] or [view, col], volumes [slice, row, col] or [row, col]
+    /// A TIFF, HDF5, NeXus, MATLAB, NumPy, PNG, NRRD or Nikon .xtekct file, or a folder of numbered images
     #[arg(value_name = "INPUT")]
     pub path: PathBuf,
-    /// The array to read from a .npz file [default: the only one with 2 or more axes]
+    /// The array or scan to read from a container, as a/b [default: the only one]
     #[arg(long, value_name = "PATH")]
     pub key: Option<String>,
+    /// The order of the file's axes, slowest first [default: view,row,col or view,col; for a volume, slice,row,col]
+    #[arg(long, value_name = "A,B[,C]", value_parser = values::axes)]
+    pub axes: Option<Axes>,
+    /// Read the input as raw binary of this shape, slowest axis first
+    #[arg(long, value_name = "N,N[,N]", value_parser = values::shape, requires = "raw_type")]
+    pub raw_shape: Option<Lengths>,
+    /// Its element type, such as uint16 or float32; add be for big-endian, as in uint16be
+    #[arg(long, value_name = "TYPE", requires = "raw_shape")]
+    pub raw_type: Option<String>,
+    /// The bytes before its first element
+    #[arg(long, value_name = "BYTES", default_value = "0", requires = "raw_shape")]
+    pub raw_offset: u64,
     /// Use only these views and their angles; STOP is left out, as in Python
     #[arg(long, value_name = "START:STOP[:STEP]", value_parser = values::stepped_selection)]
     pub views: Option<Selection>,
@@ -120,7 +145,7 @@ pub struct InputArgs {
 
 #[derive(Args)]
 pub struct RunArgs {
-    /// The result, as .npy; a name ending in .png gives only the preview
+    /// The result, as .tif, .nrrd, .h5 or .npy; a name ending in .png gives only the preview
     #[arg(short, long, value_name = "OUTPUT")]
     pub output: PathBuf,
     /// Also draw the image, or the three central slices of the volume
@@ -129,6 +154,12 @@ pub struct RunArgs {
     /// Also write every parameter used, the time and the warnings
     #[arg(long, value_name = "FILE.json")]
     pub report: Option<PathBuf>,
+    /// Also write the whole geometry, with the centre that was found, for --geometry
+    #[arg(long, value_name = "FILE.toml")]
+    pub save_geometry: Option<PathBuf>,
+    /// The most memory to use, such as 8GiB; recon then works in slabs [default: what is available]
+    #[arg(long, value_name = "LIMIT", value_parser = values::bytes)]
+    pub memory: Option<u64>,
     /// Of the computation and the output [default: f32; f64 for project and backproject of float64 input]
     #[arg(long, ignore_case = true)]
     pub precision: Option<Precision>,
@@ -139,7 +170,7 @@ pub struct RunArgs {
     pub machine: MachineArgs,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct MachineArgs {
     /// The number of threads; results do not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -155,16 +186,19 @@ pub struct MachineArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Geometry (lengths in mm)")]
 pub struct GeometryArgs {
-    /// The shape of the beam
-    #[arg(long, default_value = "parallel", ignore_case = true)]
-    pub beam: BeamKind,
+    /// A file that states these flags, or a Nikon header; flags override it, and both override the input
+    #[arg(long, value_name = "FILE.toml")]
+    pub geometry: Option<PathBuf>,
+    /// The shape of the beam [default: parallel]
+    #[arg(long, ignore_case = true, value_parser = one_of(BeamKind::ALL, BeamKind::name))]
+    pub beam: Option<BeamKind>,
     /// The distance from the source to the rotation axis
     #[arg(long, value_name = "MM", value_parser = values::positive)]
     pub sod: Option<f64>,
     /// The distance from the source to the detector
     #[arg(long, value_name = "MM", value_parser = values::positive)]
     pub sdd: Option<f64>,
-    /// The angle of every view in the file, in degrees; FILE is text, .npy or FILE.npz:KEY
+    /// The angle of every view in the file, in degrees; FILE is text, CSV or an array, or FILE:KEY for one of several
     #[arg(long, value_name = "START:STEP[:COUNT]|FILE", value_parser = values::angles)]
     pub angles_deg: Option<AngleSource>,
     /// The same in radians
@@ -173,15 +207,15 @@ pub struct GeometryArgs {
     /// The detector's size; needed by project, and compared with the input elsewhere
     #[arg(long, value_name = "COLS[xROWS]", value_parser = values::counts::<2>)]
     pub detector: Option<PerAxis<usize, 2>>,
-    /// The width and height of a detector cell
-    #[arg(long, value_name = "U[xV]", default_value = "1", value_parser = values::lengths::<2>)]
-    pub pitch: PerAxis<f64, 2>,
-    /// A plane, or a cylinder about the source
-    #[arg(long, value_name = "SHAPE", default_value = "flat", ignore_case = true)]
-    pub detector_shape: Shape,
-    /// The column, from 0, onto which the rotation axis projects [default: (COLS-1)/2]
-    #[arg(long, alias = "centre", value_name = "COL", value_parser = values::center)]
-    pub center: Option<f64>,
+    /// The width and height of a detector cell [default: 1]
+    #[arg(long, value_name = "U[xV]", value_parser = values::lengths::<2>)]
+    pub pitch: Option<PerAxis<f64, 2>>,
+    /// A plane, or a cylinder about the source [default: flat]
+    #[arg(long, value_name = "SHAPE", ignore_case = true)]
+    pub detector_shape: Option<Shape>,
+    /// The file's column, from 0, onto which the rotation axis projects [default: auto for counts, else (COLS-1)/2]
+    #[arg(long, alias = "centre", value_name = "COL|auto", value_parser = values::center)]
+    pub center: Option<Center>,
     /// The row, from 0, in the plane of the source [default: (ROWS-1)/2]
     #[arg(long, alias = "centre-row", value_name = "ROW", value_parser = values::number)]
     pub center_row: Option<f64>,
@@ -204,29 +238,49 @@ impl GeometryArgs {
         self.angles_deg.as_ref().or(self.angles_rad.as_ref())
     }
 
-    pub fn angle_file(&self) -> Option<&Path> {
-        match self.angles()? {
-            AngleSource::File(file) => Some(&file.path),
-            AngleSource::Even { .. } => None,
-        }
+    /// The input, and every file that these flags name.
+    pub fn files<'a>(&'a self, input: &'a InputArgs) -> Vec<&'a Path> {
+        let angles = if let Some(AngleSource::File(file)) = self.angles() { Some(&file.path) } else { None };
+        [Some(&input.path), angles, self.geometry.as_ref()].into_iter().flatten().map(PathBuf::as_path).collect()
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Data")]
 pub struct DataArgs {
-    /// What the input's values are [default: counts with --flat, else line-integrals]
+    /// What the input's values are [default: counts with a flat or dark field, or where the file says so; else line-integrals]
     #[arg(long, value_name = "KIND", ignore_case = true)]
     pub data: Option<DataKind>,
-    /// The counts without the object: frames to average (.npy or FILE.npz:KEY), or one number
+    /// The counts without the object: frames to average (FILE, FOLDER or FILE:KEY), or one number [default: the input's, else air's]
     #[arg(long, value_name = "FILE", value_parser = values::field)]
     pub flat: Option<Field>,
-    /// The counts without the beam, in the same forms [default: 0]
+    /// The counts without the beam, in the same forms [default: the input's, else 0]
     #[arg(long, value_name = "FILE", value_parser = values::field)]
     pub dark: Option<Field>,
-    /// The line integral that air reads; subtracted from all
-    #[arg(long, value_name = "LEVEL", default_value = "0", value_parser = values::number)]
-    pub air: f64,
+    /// The line integral of air, to subtract; auto measures it at the sides of each view [default: auto for counts, else 0]
+    #[arg(long, value_name = "LEVEL|auto", value_parser = values::air)]
+    pub air: Option<Air>,
+    /// What to do with zingers, dropouts and the pixels that have many [default: mend, but keep for line integrals]
+    #[arg(long, value_name = "HOW", ignore_case = true)]
+    pub outliers: Option<OutlierPolicy>,
+    /// What to do with NaN and infinities
+    #[arg(long, value_name = "HOW", default_value = "refuse", ignore_case = true)]
+    pub nan: NanPolicy,
+    /// Remove the stripes that become rings
+    #[arg(long)]
+    pub rings: bool,
+    /// An odd number, over twice the widest stripe [default: a fiftieth of the columns, from 7 to 21]
+    #[arg(long, value_name = "CELLS", value_parser = values::odd_width, requires = "rings")]
+    pub ring_width: Option<usize>,
+    /// Replace each line integral p by C1 p + C2 p^2 + ...
+    #[arg(long, value_name = "C1,C2[,…]", value_parser = values::number, value_delimiter = ',', num_args = 1, action = clap::ArgAction::Set)]
+    pub beam_hardening: Vec<f64>,
+    /// Use only these columns, and these rows, of the file
+    #[arg(long, value_name = "START:STOP[,START:STOP]", value_parser = values::crop)]
+    pub crop: Option<PerAxis<Selection, 2>>,
+    /// Join so many columns, and rows, into one cell
+    #[arg(long, value_name = "N[xM]", value_parser = values::counts::<2>)]
+    pub bin: Option<PerAxis<usize, 2>>,
     /// Treat all rays alike [default: iterative methods weight counts and transmissions by their photons]
     #[arg(long)]
     pub unweighted: bool,
@@ -235,7 +289,7 @@ pub struct DataArgs {
     pub slices: Option<Selection>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Repair of the projections")]
 pub struct MendingArgs {
     /// Remove noise and blur from each view
@@ -268,6 +322,10 @@ pub struct MendingArgs {
 }
 
 impl MendingArgs {
+    pub fn repairs(&self) -> bool {
+        self.restore.is_some() || self.complete.is_some()
+    }
+
     pub fn leaves_rays_out(&self) -> bool {
         self.missing.is_some() || self.region.is_some()
     }
@@ -291,6 +349,9 @@ pub struct MethodArgs {
     /// Solve on this many grids, coarse to fine, each half as fine as the next [default: 1, or more for gp-bb, fb-tv and discrete]
     #[arg(long, value_name = "N", value_parser = values::count)]
     pub levels: Option<usize>,
+    /// In parallel and fan beam, solve each N slices on their own [default: 16 for cgls, sirt, sart, art and mlem, else all together]
+    #[arg(long, value_name = "N", value_parser = values::count, conflicts_with = "complete")]
+    pub slab: Option<usize>,
     /// The data term of split-bregman; l1 ignores wild rays [default: l2]
     #[arg(long, ignore_case = true, value_parser = one_of(Misfit::ALL, Misfit::name))]
     pub misfit: Option<Misfit>,
@@ -322,13 +383,18 @@ pub struct MethodArgs {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum BeamKind {
-    Parallel,
-    Fan,
-    Cone,
+pub enum OutlierPolicy {
+    Mend,
+    Keep,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum NanPolicy {
+    Refuse,
+    Fill,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Shape {
     Flat,
     Arc,

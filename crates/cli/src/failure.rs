@@ -16,6 +16,15 @@ macro_rules! fail {
 pub(crate) use fail;
 
 impl Failure {
+    /// A run that Ctrl-C ended early, which has already said so.
+    pub fn interrupted() -> Self {
+        Self(String::new())
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Adds what to do, in terms of flags that the libraries do not know.
     pub fn advise(self, advice: &str) -> Self {
         Self(format!("{}; {advice}", self.0))

@@ -4,15 +4,20 @@ mod angles;
 mod args;
 mod commands;
 mod console;
+mod crop;
 mod failure;
 mod input;
+mod interrupt;
+mod measurement;
 mod mending;
 mod outputs;
+mod plan;
 mod prepare;
-mod projections;
 mod report;
 mod runner;
 mod scan;
+mod setup;
+mod slabs;
 mod values;
 
 use std::process::ExitCode;
@@ -21,6 +26,7 @@ use args::Command;
 use commands::project::Direction;
 
 fn main() -> ExitCode {
+    interrupt::watch();
     let result = match args::parse() {
         Command::Demo(args) => commands::demo::run(&args),
         Command::Recon(args) => commands::recon::run(&args),
@@ -32,6 +38,7 @@ fn main() -> ExitCode {
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,
+        Err(failure) if failure.is_interrupted() => ExitCode::from(interrupt::EXIT_CODE),
         Err(failure) => {
             console::note(format_args!("error: {failure}"));
             ExitCode::FAILURE

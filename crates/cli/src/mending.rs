@@ -1,15 +1,16 @@
 //! `--restore` and `--complete`.
 
-use raysum::Workspace;
-use raysum::geometry::{Beam, Grid};
+use raysum::geometry::{Beam, Geometry, Grid};
 use raysum::recipe::repair::{self, Completion, Extension, Options, Restoration};
 use raysum::sinogram::Outline;
+use raysum::{Executor, Real, Workspace};
 use raysum_io::memory;
 use serde_json::Value;
 
 use crate::args::MendingArgs;
 use crate::failure::Result;
-use crate::projections::{Projections, ones};
+use crate::measurement::ones;
+use crate::prepare::Projections;
 use crate::report::Report;
 use crate::runner::{Number, Runner};
 use crate::scan::Scan;
@@ -38,6 +39,16 @@ pub fn options(flags: &MendingArgs) -> Result<Options> {
         .map(|size| Outline::ellipse([0.0; 2], [size.first / 2.0, size.or_first(1) / 2.0], 0.0))
         .transpose()?;
     Ok(options)
+}
+
+/// The elements that the repairs take beside the projections. A completion's is that of a scan that it does not extend.
+pub fn workspace_len<T: Real>(flags: &MendingArgs, geometry: &Geometry, executor: Executor) -> Result<u128> {
+    let options = options(flags)?;
+    let restoring = flags.restore.map(|how| how.workspace_len::<T>(geometry, &options, executor)).transpose()?;
+    let completing = flags
+        .complete
+        .map(|how| how.workspace_len::<T>(geometry, executor).unwrap_or(0) as u128 + 3 * geometry.ray_count() as u128);
+    Ok(completing.unwrap_or(0).max(restoring.unwrap_or(0) as u128))
 }
 
 pub fn restore<T: Number>(

@@ -7,7 +7,7 @@ use raysum::recipe::{self, Summary};
 use raysum_io::Span;
 use serde_json::{Map, Value};
 
-use crate::args::{GeometryArgs, InputArgs, spelling};
+use crate::args::InputArgs;
 use crate::console;
 use crate::failure::Result;
 use crate::input::Input;
@@ -19,19 +19,44 @@ const VERSION: u32 = 1;
 pub struct Report {
     fields: Map<String, Value>,
     warnings: Vec<String>,
+    is_silent: bool,
 }
 
 impl Report {
     pub fn new(command: &str, args: &InputArgs, input: &Input) -> Self {
-        let mut report = Self { fields: Map::new(), warnings: Vec::new() };
+        let mut report = Self::of(input, false);
         report.set("report_version", VERSION);
         report.set("raysum_version", env!("CARGO_PKG_VERSION"));
         report.set("command", command);
         report.set("input", args.path.to_string_lossy());
-        report.set("key", Some(input.entry.key()).filter(|key| !key.is_empty()));
-        report.set("input_shape", input.entry.shape());
-        report.set("input_dtype", input.entry.dtype());
+        report.set("format", input.source.format());
+        report.set("layout", input.scan.layout);
+        report.set("key", Some(input.entry().key()).filter(|key| !key.is_empty()));
+        report.set("input_shape", input.entry().shape());
+        report.set("input_dtype", input.entry().dtype());
         report
+    }
+
+    /// One that keeps its warnings without showing them.
+    pub fn silent(input: &Input) -> Self {
+        Self::of(input, true)
+    }
+
+    fn of(input: &Input, is_silent: bool) -> Self {
+        let mut report = Self { fields: Map::new(), warnings: Vec::new(), is_silent };
+        input.scan.doubts.iter().for_each(|doubt| report.warn(doubt));
+        if let Some(name) = input.entry().missing_frame() {
+            report.warn(format_args!("the frame {name} is missing from the series"));
+        }
+        report
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.fields.contains_key(name)
     }
 
     pub fn set(&mut self, name: &str, value: impl Into<Value>) {
@@ -49,15 +74,15 @@ impl Report {
     }
 
     /// Records the geometry, and warns of what is doubtful in it.
-    pub fn set_scan(&mut self, args: &GeometryArgs, scan: &Scan) -> Result<()> {
+    pub fn set_scan(&mut self, scan: &Scan) -> Result<()> {
         scan.warnings()?.into_iter().for_each(|warning| self.warn(warning));
-        let Scan { detector, grid, angles, .. } = scan;
-        self.set("beam", spelling(args.beam));
-        self.set("sod", args.sod);
-        self.set("sdd", args.sdd);
-        self.set("helix_feed", args.helix_feed);
+        let Scan { in_file: detector, grid, angles, .. } = scan;
+        self.set("beam", scan.beam_kind().name());
+        self.set("sod", scan.beam.distances().map(|[sod, _]| sod));
+        self.set("sdd", scan.beam.distances().map(|[_, sdd]| sdd));
+        self.set("helix_feed", scan.feed);
         self.set("detector", [detector.cols(), detector.rows()]);
-        self.set("detector_shape", spelling(args.detector_shape));
+        self.set("detector_shape", scan.detector_shape());
         self.set("pitch", detector.pitch());
         self.set("center", detector.center()[0]);
         self.set("center_row", detector.center()[1]);
@@ -95,14 +120,15 @@ impl Report {
             self.set("forward_calls", outcome.progress.forward_calls);
             self.set("adjoint_calls", outcome.progress.adjoint_calls);
         }
-        summary.warnings().iter().for_each(|warning| self.warn(warning));
     }
 
     /// Shows a warning now and keeps it for the file. The same warning is given only once.
     pub fn warn(&mut self, warning: impl Display) {
         let warning = warning.to_string();
         if !self.warnings.contains(&warning) {
-            console::note(format_args!("warning: {warning}"));
+            if !self.is_silent {
+                console::note(format_args!("warning: {warning}"));
+            }
             self.warnings.push(warning);
         }
     }

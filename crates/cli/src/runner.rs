@@ -7,10 +7,11 @@ use raysum::{Executor, Real};
 use raysum_io::{Sample, memory};
 
 use crate::args::{MachineArgs, RunArgs};
-use crate::console::{self, sizes};
-use crate::failure::{Failure, Result};
-use crate::outputs::Outputs;
+use crate::console;
+use crate::failure::{Failure, Result, fail};
+use crate::outputs::Writing;
 use crate::report::Report;
+use crate::scan::Scan;
 
 /// `f32` or `f64`: what the library computes with and files are read into.
 pub trait Number: Real + Sample {}
@@ -59,19 +60,18 @@ impl Runner {
     pub fn finish<T: Number>(
         &self,
         args: &RunArgs,
-        outputs: &Outputs,
+        writing: Writing<T>,
         mut report: Report,
-        shape: &[usize],
-        values: &[T],
+        scan: &Scan,
     ) -> Result<()> {
-        let seconds = self.computing.as_secs_f64();
+        let (seconds, shape) = (self.computing.as_secs_f64(), &writing.shape.clone()[..]);
         report.set("output", args.output.to_string_lossy());
         report.set("output_shape", shape);
         report.set("precision", format!("f{}", 8 * size_of::<T>()));
         report.set("threads", self.executor.thread_count());
         report.set("isa", self.executor.isa().name());
         report.set("compute_seconds", seconds);
-        outputs.write(shape, values, &report)?;
+        writing.commit(&report, &scan.to_setup())?;
         if !self.quiet {
             console::note(format_args!("wrote {}: shape {shape:?}, computed in {seconds:.2} s", args.output.display()));
         }
@@ -109,11 +109,12 @@ fn style(template: &str) -> ProgressStyle {
     ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
 }
 
-/// Refuses a job whose volume, projections and workspace do not fit in memory together.
-pub fn check_memory<T: Number>(geometry: &raysum::geometry::Geometry, workspace_len: usize) -> Result<()> {
-    let (grid, [views, rows, cols]) = (geometry.grid(), geometry.data_shape());
-    let len = grid.voxel_count() as u128 + geometry.ray_count() as u128 + workspace_len as u128;
-    let job = format!("a volume of {} with {views} views of {cols}x{rows}", sizes(&grid.size()));
-    memory::check(&job, len * size_of::<T>() as u128)
+/// Refuses a job that does not fit in memory, or within `--memory`.
+pub fn check_memory(job: &str, bytes: u128, limit: Option<u64>) -> Result<()> {
+    if let Some(limit) = limit.map(u128::from).filter(|&limit| bytes > limit) {
+        let (bytes, limit) = (memory::describe(bytes), memory::describe(limit));
+        fail!("{job} needs {bytes} of memory, but --memory is {limit}; raise it, or use fewer views or slices");
+    }
+    memory::check(job, bytes)
         .map_err(|error| Failure::from(error).advise("use a smaller volume, or fewer views or slices"))
 }

@@ -1,27 +1,34 @@
 //! From the geometry flags and the input's shape to the library's geometry.
 
-use raysum::geometry::{Beam, Detector, DetectorShape, Geometry, Grid};
-use raysum_io::{Span, memory};
+use std::ops::Range;
 
-use crate::angles::ViewAngles;
-use crate::args::{BeamKind, GeometryArgs, Shape};
+use raysum::Warning;
+use raysum::geometry::{Beam, Detector, DetectorShape, Geometry, Grid};
+use raysum_io::{AngleValues, BeamKind, Center, Setup, ViewAngles, memory};
+
+use crate::angles::SelectedAngles;
 use crate::console::sizes;
+use crate::crop::Crop;
 use crate::failure::{Failure, Result, fail};
 use crate::input::Input;
+use crate::setup::along;
 use crate::values::Selection;
 
 /// Owns what a [`Geometry`] borrows.
+#[derive(Clone)]
 pub struct Scan {
     pub beam: Beam,
+    /// The detector as it is used, and as the file has it.
     pub detector: Detector,
+    pub in_file: Detector,
     pub grid: Grid,
-    pub angles: ViewAngles,
+    pub angles: SelectedAngles,
     pub feed: Option<f64>,
 }
 
 /// Where a volume lies along z when no flag gives its height or place.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Placement {
+pub enum Height {
     /// About z = 0, where `project` puts its input.
     Origin,
     /// About the middle of what the detector sees.
@@ -31,45 +38,88 @@ pub enum Placement {
 impl Scan {
     /// The scan that made the projections in `input`.
     pub fn of_projections(
-        args: &GeometryArgs,
+        setup: &Setup,
         input: &Input,
-        views: Option<Selection>,
-        placement: Placement,
+        (views, crop): (Option<Selection>, Crop),
+        height: Height,
     ) -> Result<Self> {
-        let [view_count, rows, cols] = input.projection_shape();
-        if args.detector.is_some_and(|given| given.first != cols || given.get(1).is_some_and(|given| given != rows)) {
-            fail!("--detector differs from the input, whose COLSxROWS are {cols}x{rows}; correct it or leave it out");
+        // Wrong distances are told before missing angles.
+        beam(setup)?;
+        Self::new(setup, input, SelectedAngles::new(setup.angles.as_ref(), Some(input.entry()), views)?, crop, height)
+    }
+
+    pub fn new(setup: &Setup, input: &Input, angles: SelectedAngles, crop: Crop, height: Height) -> Result<Self> {
+        let [_, rows, cols] = input.projection_shape();
+        if setup.detector.iter().zip([cols, rows]).any(|(&stated, found)| stated != found) {
+            let stated = sizes(&setup.detector);
+            fail!(
+                "the detector is stated as {stated}, but the input's COLSxROWS are {cols}x{rows}; correct --detector, or the input"
+            );
         }
-        let (beam, angles) = (beam(args)?, ViewAngles::new(args, Some(view_count), views)?);
-        let detector = detector(args, [cols, rows])?;
-        let size = requested_size(args, input.is_2d());
-        let grid = grid(args, beam, &detector, &angles, size, placement)?;
-        Ok(Self { beam, detector, grid, angles, feed: args.helix_feed })
+        let (beam, in_file) = (beam(setup)?, detector(setup, [cols, rows])?);
+        let detector = crop.apply(in_file)?;
+        let grid = grid(setup, beam, &detector, &angles, requested_size(setup, input.is_2d()), height)?;
+        Ok(Self { beam, detector, in_file, grid, angles, feed: setup.helix_feed })
     }
 
     /// The scan that projects the volume in `input`.
-    pub fn of_volume(args: &GeometryArgs, input: &Input, views: Option<Selection>) -> Result<Self> {
+    pub fn of_volume(setup: &Setup, input: &Input, views: Option<Selection>) -> Result<Self> {
         let [nz, ny, nx] = input.volume_shape();
-        let Some(cells) = args.detector else { fail!("give the size of the detector: --detector COLS[xROWS]") };
+        let Some(&cols) = setup.detector.first() else {
+            fail!("give the size of the detector: --detector COLS[xROWS]")
+        };
         let size = [nx, ny, nz].map(Some);
-        if requested_size(args, input.is_2d()).iter().zip(size).any(|(&given, n)| given.is_some() && given != n) {
+        if requested_size(setup, input.is_2d()).iter().zip(size).any(|(&given, n)| given.is_some() && given != n) {
             fail!(
                 "--size differs from the input, whose shape [slices, rows, columns] makes NXxNYxNZ {nx}x{ny}x{nz}; \
                  correct it or leave it out"
             );
         }
-        let (beam, angles) = (beam(args)?, ViewAngles::new(args, None, views)?);
-        let rows = cells.get(1).unwrap_or(match (args.beam, args.voxel.and_then(|voxel| voxel.get(2))) {
+        let (beam, angles) = (beam(setup)?, SelectedAngles::new(setup.angles.as_ref(), None, views)?);
+        let rows = setup.detector.get(1).copied().unwrap_or(match (beam, setup.voxel.get(2)) {
             _ if input.is_2d() => 1,
-            (BeamKind::Cone, _) => cells.first,
-            (BeamKind::Parallel, Some(hz)) => cover(nz as f64 * hz, args.pitch.or_first(1)),
+            (Beam::Cone { .. }, _) => cols,
+            (Beam::Parallel, Some(hz)) => cover(nz as f64 * hz, along(&setup.pitch, 1).unwrap_or(1.0)),
             _ => nz,
         });
         // Said first, because the library's limit on each axis would hide how far off the size is.
-        check_memory("the result", [angles.views.len(), rows, cells.first])?;
-        let detector = detector(args, [cells.first, rows])?;
-        let grid = grid(args, beam, &detector, &angles, size, Placement::Origin)?;
-        Ok(Self { beam, detector, grid, angles, feed: args.helix_feed })
+        check_memory("the result", [angles.views.len(), rows, cols])?;
+        let detector = detector(setup, [cols, rows])?;
+        let grid = grid(setup, beam, &detector, &angles, size, Height::Origin)?;
+        Ok(Self { beam, detector, in_file: detector, grid, angles, feed: setup.helix_feed })
+    }
+
+    pub fn beam_kind(&self) -> BeamKind {
+        match self.beam {
+            Beam::Fan { .. } => BeamKind::Fan,
+            Beam::Cone { .. } => BeamKind::Cone,
+            _ => BeamKind::Parallel,
+        }
+    }
+
+    pub fn detector_shape(&self) -> &'static str {
+        if self.detector.shape() == DetectorShape::Arc { "arc" } else { "flat" }
+    }
+
+    /// The whole geometry of the file.
+    pub fn to_setup(&self) -> Setup {
+        let (mut setup, detector) = (Setup::default(), self.in_file);
+        (setup.beam, setup.helix_feed) = (Some(self.beam_kind()), self.feed);
+        (setup.sod, setup.sdd) = self.beam.distances().map(|[sod, sdd]| (sod, sdd)).unzip();
+        (setup.detector, setup.pitch) = (vec![detector.cols(), detector.rows()], detector.pitch().into());
+        setup.is_arc = Some(detector.shape() == DetectorShape::Arc);
+        (setup.center, setup.center_row) = (Some(Center::At(detector.center()[0])), Some(detector.center()[1]));
+        (setup.size, setup.voxel, setup.volume_offset) =
+            (self.grid.size().into(), self.grid.voxel().into(), self.grid.offset().into());
+        setup.angles = Some(self.angles.stated.clone());
+        setup
+    }
+
+    /// Makes the views and cells in use those of the file.
+    pub fn become_file(&mut self) {
+        self.in_file = self.detector;
+        self.angles.stated =
+            ViewAngles { values: AngleValues::List(self.angles.degrees().collect()), in_degrees: true };
     }
 
     pub fn geometry(&self) -> Result<Geometry<'_>> {
@@ -83,16 +133,21 @@ impl Scan {
     /// What is valid but probably not meant.
     pub fn warnings(&self) -> Result<Vec<String>> {
         let step = self.angles.warning().filter(|_| self.feed.is_none());
-        Ok(self.geometry()?.warnings().map(|warning| warning.to_string()).chain(step).collect())
+        let advised = |warning: Warning| match warning {
+            Warning::AnglesLookLikeDegrees { .. } => format!("{warning}, with --angles-deg"),
+            Warning::AnglesLookLikeRadians { .. } => format!("{warning}, with --angles-rad"),
+            _ => warning.to_string(),
+        };
+        Ok(self.geometry()?.warnings().map(advised).chain(step).collect())
     }
 
-    /// Shrinks the grid to some neighbouring slices, which stay where they were.
-    pub fn keep_slices(&mut self, slices: Span) -> Result<()> {
-        let ([nx, ny, _], [x, y, _]) = (self.grid.size(), self.grid.offset());
-        let middle = slices.index(0) as f64 + (slices.len() - 1) as f64 / 2.0;
-        let [_, _, z] = self.grid.position([middle, 0.0, 0.0]);
-        self.grid = Grid::new([nx, ny, slices.len()], self.grid.voxel())?.with_offset([x, y, z])?;
-        Ok(())
+    /// The scan of some neighbouring slices, and the detector rows that it keeps.
+    pub fn slab(&self, slices: Range<usize>) -> Result<(Self, Range<usize>)> {
+        if slices.len() == self.grid.size()[2] {
+            return Ok((self.clone(), 0..self.detector.rows()));
+        }
+        let (slab, rows) = self.geometry()?.slab(slices)?;
+        Ok((Self { detector: *slab.detector(), grid: *slab.grid(), ..self.clone() }, rows))
     }
 
     /// Widens the slices until they hold a circle about the axis. The voxels stay where they were.
@@ -104,20 +159,10 @@ impl Scan {
         self.grid = Grid::new(size, voxel)?.with_offset(offset)?;
         Ok(())
     }
-
-    /// Shrinks the detector to some neighbouring rows, which stay where they were.
-    pub fn keep_rows(&mut self, rows: Span) -> Result<()> {
-        let [center, center_row] = self.detector.center();
-        self.detector = Detector::new([self.detector.cols(), rows.len()], self.detector.pitch())?
-            .with_shape(self.detector.shape())
-            .with_center(center)?
-            .with_center_row(center_row - rows.index(0) as f64)?;
-        Ok(())
-    }
 }
 
-fn beam(args: &GeometryArgs) -> Result<Beam> {
-    Ok(match (args.beam, args.sod, args.sdd) {
+fn beam(setup: &Setup) -> Result<Beam> {
+    Ok(match (setup.beam.unwrap_or(BeamKind::Parallel), setup.sod, setup.sdd) {
         (BeamKind::Parallel, None, None) => Beam::Parallel,
         (BeamKind::Parallel, ..) => {
             fail!("--sod and --sdd describe a point source, but the beam is parallel; add --beam fan or --beam cone")
@@ -128,58 +173,54 @@ fn beam(args: &GeometryArgs) -> Result<Beam> {
     })
 }
 
-fn detector(args: &GeometryArgs, size: [usize; 2]) -> Result<Detector> {
-    let shape = match args.detector_shape {
-        Shape::Flat => DetectorShape::Flat,
-        Shape::Arc => DetectorShape::Arc,
-    };
-    let centred = Detector::new(size, [args.pitch.first, args.pitch.or_first(1)])?.with_shape(shape);
-    let [center, center_row] = centred.center();
-    Ok(centred.with_center(args.center.unwrap_or(center))?.with_center_row(args.center_row.unwrap_or(center_row))?)
+fn detector(setup: &Setup, size: [usize; 2]) -> Result<Detector> {
+    let shape = if setup.is_arc == Some(true) { DetectorShape::Arc } else { DetectorShape::Flat };
+    let centred = Detector::new(size, [0, 1].map(|axis| along(&setup.pitch, axis).unwrap_or(1.0)))?.with_shape(shape);
+    let [middle, middle_row] = centred.center();
+    let center = if let Some(Center::At(col)) = setup.center { col } else { middle };
+    Ok(centred.with_center(center)?.with_center_row(setup.center_row.unwrap_or(middle_row))?)
 }
 
 /// `[nx, ny, nz]` as far as `--size` and the input's rank fix them.
-fn requested_size(args: &GeometryArgs, is_2d: bool) -> [Option<usize>; 3] {
-    let single = is_2d.then_some(1);
-    let Some(size) = args.size else { return [None, None, single] };
-    let cube = (args.beam == BeamKind::Cone && size.get(1).is_none()).then_some(size.first);
-    [Some(size.first), Some(size.or_first(1)), size.get(2).or(single).or(cube)]
+fn requested_size(setup: &Setup, is_2d: bool) -> [Option<usize>; 3] {
+    let cube = along(&setup.size, 0).filter(|_| setup.beam == Some(BeamKind::Cone) && setup.size.len() == 1);
+    [along(&setup.size, 0), along(&setup.size, 1), setup.size.get(2).copied().or(is_2d.then_some(1)).or(cube)]
 }
 
 /// Completes the grid from the field of view. Every command comes here, so equal flags give equal grids.
 fn grid(
-    args: &GeometryArgs,
+    setup: &Setup,
     beam: Beam,
     detector: &Detector,
-    angles: &ViewAngles,
+    angles: &SelectedAngles,
     [nx, ny, nz]: [Option<usize>; 3],
-    placement: Placement,
+    height: Height,
 ) -> Result<Grid> {
     let seen = Grid::covering(beam, detector)
         .map_err(|error| Failure::from(error).advise("check the distances, --pitch and --center"))?;
     let extent = |axis: usize| seen.size()[axis] as f64 * seen.voxel()[axis];
-    let voxel = |axis: usize| args.voxel.map_or(seen.voxel()[axis], |voxel| voxel.or_first(axis));
-    let (rows, given_hz) = (detector.rows(), args.voxel.and_then(|voxel| voxel.get(2)));
+    let voxel = |axis: usize| along(&setup.voxel, axis).unwrap_or(seen.voxel()[axis]);
+    let (rows, given_hz) = (detector.rows(), setup.voxel.get(2).copied());
     let row_per_slice = nz.is_none_or(|nz| nz == rows);
 
-    let (nz, hz, z) = match args.beam {
-        BeamKind::Fan if !row_per_slice => fail!(
+    let (nz, hz, z) = match beam {
+        Beam::Fan { .. } if !row_per_slice => fail!(
             "fan beam has one slice for each detector row, but there are {} slices for {rows} rows; \
              leave NZ or ROWS out, or use --beam cone",
             nz.unwrap_or(rows)
         ),
-        BeamKind::Fan => (rows, given_hz.unwrap_or(seen.voxel()[2]), seen.offset()[2]),
-        BeamKind::Parallel if row_per_slice && given_hz.is_none() => (rows, seen.voxel()[2], seen.offset()[2]),
+        Beam::Fan { .. } => (rows, given_hz.unwrap_or(seen.voxel()[2]), seen.offset()[2]),
+        Beam::Parallel if row_per_slice && given_hz.is_none() => (rows, seen.voxel()[2], seen.offset()[2]),
         _ => {
             let [travel, middle] =
-                args.helix_feed.filter(|_| nz.is_none()).map_or([0.0; 2], |feed| helix_travel(angles, feed));
-            let follows_view = nz.is_none() && placement == Placement::FieldOfView;
+                setup.helix_feed.filter(|_| nz.is_none()).map_or([0.0; 2], |feed| helix_travel(angles, feed));
+            let follows_view = nz.is_none() && height == Height::FieldOfView;
             let z = if follows_view { seen.offset()[2] + middle } else { 0.0 };
             (nz.unwrap_or(cover(extent(2) + travel, voxel(2))), voxel(2), z)
         }
     };
     let size = [nx.unwrap_or(cover(extent(0), voxel(0))), ny.unwrap_or(cover(extent(1), voxel(1))), nz];
-    let offset = args.volume_offset.map_or([0.0, 0.0, z], |o| [o.first, o.or_first(1), o.get(2).unwrap_or(z)]);
+    let offset = [0, 1, 2].map(|axis| setup.volume_offset.get(axis).copied().unwrap_or([0.0, 0.0, z][axis]));
     match Grid::new(size, [voxel(0), voxel(1), hz]) {
         Ok(grid) => Ok(grid.with_offset(offset)?),
         Err(error) => check_memory("the volume", size).and(Err(error.into())),
@@ -187,7 +228,7 @@ fn grid(
 }
 
 /// How far the source moves along z, and the middle of that stretch.
-fn helix_travel(angles: &ViewAngles, feed: f64) -> [f64; 2] {
+fn helix_travel(angles: &SelectedAngles, feed: f64) -> [f64; 2] {
     let heights = angles.degrees().map(|angle| feed * angle / 360.0);
     let (low, high) = (heights.clone().fold(f64::INFINITY, f64::min), heights.fold(f64::NEG_INFINITY, f64::max));
     [high - low, (low + high) / 2.0]

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use raysum_io::Span;
+use raysum_io::{Center, Span};
 
 use crate::failure::{self, fail};
 
@@ -22,13 +22,69 @@ pub fn count(text: &str) -> Parsed<usize> {
     count.ok_or_else(|| format!("'{text}' is not a whole number from 1 to {}", usize::MAX))
 }
 
-pub fn center(text: &str) -> Parsed<f64> {
-    if text.eq_ignore_ascii_case("auto") {
-        return Err("this version cannot find the centre; give the detector column of the rotation axis, \
-                    counted from 0, or leave --center out for the middle of the detector"
-            .into());
+pub fn center(text: &str) -> Parsed<Center> {
+    if text.eq_ignore_ascii_case("auto") { Ok(Center::Auto) } else { number(text).map(Center::At) }
+}
+
+/// The line integral of air.
+#[derive(Clone, Copy, Debug)]
+pub enum Air {
+    Auto,
+    Level(f64),
+}
+
+pub fn air(text: &str) -> Parsed<Air> {
+    if text.eq_ignore_ascii_case("auto") { Ok(Air::Auto) } else { number(text).map(Air::Level) }
+}
+
+pub fn odd_width(text: &str) -> Parsed<usize> {
+    Some(count(text)?)
+        .filter(|width| *width >= 3 && width % 2 == 1)
+        .ok_or_else(|| format!("'{text}' is not an odd number from 3 on"))
+}
+
+/// `512MiB`, `1.5G` or `2GB`. Only a unit that ends in `B` without an `i` is a power of ten.
+pub fn bytes(text: &str) -> Parsed<u64> {
+    let (amount, unit) = text.trim().split_at(text.trim().trim_end_matches(char::is_alphabetic).len());
+    let unit = unit.to_lowercase();
+    let prefix = unit.trim_end_matches('b').trim_end_matches('i');
+    let power = ["", "k", "m", "g", "t"]
+        .iter()
+        .position(|&known| known == prefix)
+        .ok_or("write an amount such as 512MiB or 8GiB")?;
+    let base: f64 = if unit.ends_with('b') && !unit.ends_with("ib") { 1000.0 } else { 1024.0 };
+    Ok((positive(amount)? * base.powi(power as i32)) as u64)
+}
+
+/// The lengths of an array's axes, slowest first.
+#[derive(Clone, Debug)]
+pub struct Lengths(pub Vec<usize>);
+
+pub fn shape(text: &str) -> Parsed<Lengths> {
+    let lengths = text.split([',', 'x', 'X', '×']).map(count).collect::<Parsed<Vec<_>>>()?;
+    Some(Lengths(lengths))
+        .filter(|shape| (2..=3).contains(&shape.0.len()))
+        .ok_or_else(|| "write VIEWS,ROWS,COLS or VIEWS,COLS".into())
+}
+
+/// For each of our axes, its place in the file.
+#[derive(Clone, Debug)]
+pub struct Axes(pub Vec<usize>);
+
+pub fn axes(text: &str) -> Parsed<Axes> {
+    let rank = |name: &str| match name.trim().to_lowercase().trim_end_matches('s') {
+        "view" | "angle" | "theta" | "slice" => Some(0),
+        "row" => Some(1),
+        "col" | "column" => Some(2),
+        _ => None,
+    };
+    let ranks: Vec<Option<usize>> = text.split(',').map(rank).collect();
+    let order: Vec<usize> = (0..3).filter_map(|own| ranks.iter().position(|&rank| rank == Some(own))).collect();
+    if order.len() == ranks.len() && order.len() >= 2 && ranks.contains(&Some(2)) {
+        Ok(Axes(order))
+    } else {
+        Err("name each of the file's axes once, slowest first, as in row,view,col or col,view".into())
     }
-    number(text)
 }
 
 /// One value for each of up to `N` axes. The first is always there.
@@ -120,19 +176,23 @@ pub fn selection(text: &str) -> Parsed<Selection> {
     Some(stepped_selection(text)?).filter(|s| s.step == 1).ok_or_else(|| "write START:STOP, with no step".into())
 }
 
-/// The indices that the flag `--what` selects out of `len`; all of them if it was not given.
-pub fn select(selection: Option<Selection>, what: &str, len: usize) -> failure::Result<Span> {
+pub fn crop(text: &str) -> Parsed<PerAxis<Selection, 2>> {
+    PerAxis::parse(text, &[','], selection)
+}
+
+/// The indices that a flag selects out of `len` things; all of them if it was not given.
+pub fn select(selection: Option<Selection>, (flag, what): (&str, &str), len: usize) -> failure::Result<Span> {
     let Some(Selection { start, stop, step }) = selection else { return Ok(Span::all(len)) };
     let place = |index: isize| {
         let place = usize::try_from(index).ok().or(len.checked_add_signed(index));
         match place.filter(|&place| place <= len) {
             Some(place) => Ok(place),
-            None => fail!("--{what} reaches {index}, but there are {len} {what}; stay within 0:{len}"),
+            None => fail!("--{flag} reaches {index}, but there are {len} {what}; stay within 0:{len}"),
         }
     };
     let (start, stop) = (start.map_or(Ok(0), place)?, stop.map_or(Ok(len), place)?);
     if start >= stop {
-        fail!("--{what} {start}:{stop} selects none of the {len} {what}; STOP is the first index left out");
+        fail!("--{flag} {start}:{stop} selects none of the {len} {what}; STOP is the first index left out");
     }
     Ok(Span::new(start..stop, step.min(len)))
 }
@@ -147,7 +207,7 @@ pub struct ArrayPath {
 impl ArrayPath {
     fn new(text: &str) -> Self {
         match text.rsplit_once(':') {
-            Some((path, key)) if !Path::new(text).exists() && Path::new(path).is_file() => {
+            Some((path, key)) if !Path::new(text).exists() && Path::new(path).exists() => {
                 Self { path: path.into(), key: Some(key.into()) }
             }
             _ => Self { path: text.into(), key: None },
@@ -206,7 +266,7 @@ pub enum Field {
 
 pub fn field(text: &str) -> Parsed<Field> {
     Ok(match number(text) {
-        Ok(level) if !Path::new(text).is_file() => Field::Level(level),
+        Ok(level) if !Path::new(text).exists() => Field::Level(level),
         _ => Field::File(ArrayPath::new(text)),
     })
 }

@@ -1,42 +1,33 @@
 //! Lists of projection angles.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use crate::{Entry, Error, ErrorKind, Result, Source, source, text};
-
-/// Millions of angles fit; anything longer is some other file.
-const LONGEST_TEXT: u64 = 1 << 26;
+use crate::{Error, ErrorKind, Result, Source, source, table, text};
 
 /// Reads a list of finite angles, in whatever unit the file has them.
 ///
-/// A `.npy` file holds one row or column. In a `.npz` file the list is the array named `key` or,
-/// without a key, the only such array.
+/// In a file of arrays, the list is the row or column named `key` or, without a key, the only one.
 ///
 /// Text has one angle per line, or one row separated by commas, semicolons or white space. It may
 /// be UTF-8 or UTF-16, and have header lines, blank lines, comments (`#`, `%`, `//`), quotes and
-/// decimal commas. A value that could be read in two ways is an error that names its line.
+/// decimal commas. Of a CSV table it takes the column named `key`, or the one whose title speaks of
+/// angles. A value that could be read in two ways is an error that names its line.
 pub fn read_angles(path: impl AsRef<Path>, key: Option<&str>) -> Result<Vec<f64>> {
     let path = path.as_ref();
     read(path, key).map_err(|error| error.at(path))
 }
 
 fn read(path: &Path, key: Option<&str>) -> Result<Vec<f64>> {
-    let file = File::open(path).map_err(Error::reading)?;
-    let mut bytes = Vec::new();
-    (&file).take(8).read_to_end(&mut bytes).map_err(Error::reading)?;
-    let angles = if source::is_array_file(&bytes) {
+    let is_stored = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
+    let angles = if is_stored && source::recognise(path)?.is_some() {
         from_array(path, key)?
-    } else if let Some(key) = key {
-        let message = format!("is not an archive, so the key '{key}' is not needed");
-        return Err(Error::new(ErrorKind::Key, message));
     } else {
-        file.take(LONGEST_TEXT).read_to_end(&mut bytes).map_err(Error::reading)?;
-        if bytes.len() as u64 > LONGEST_TEXT {
-            return Err(Error::unsupported("is over 64 MiB, too long for a list of angles"));
+        let text = text::read(path)?;
+        match (table::column(&text, key)?, key) {
+            (Some(column), _) => from_text(&column)?,
+            (None, None) => from_text(&text)?,
+            (None, Some(key)) => return Err(Error::new(ErrorKind::Key, format!("has no column titled '{key}'"))),
         }
-        from_text(&text::decode(&bytes)?)?
     };
     if angles.is_empty() {
         return Err(Error::malformed("holds no angles; write one number on each line"));
@@ -45,10 +36,9 @@ fn read(path: &Path, key: Option<&str>) -> Result<Vec<f64>> {
 }
 
 fn from_array(path: &Path, key: Option<&str>) -> Result<Vec<f64>> {
-    let long_axes = |entry: &Entry| entry.shape().iter().filter(|&&len| len > 1).count();
     let mut source = Source::open(path)?;
-    let entry = source.select_where(key, "that could be angles", |entry| long_axes(entry) == 1)?;
-    if long_axes(&entry) > 1 {
+    let entry = source.select_where(key, "that could be angles", |entry| entry.long_axes() == 1)?;
+    if entry.long_axes() > 1 {
         let message = format!("has shape {:?}, but angles are one row or column", entry.shape());
         return Err(Error::new(ErrorKind::Shape, message));
     }

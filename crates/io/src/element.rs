@@ -15,10 +15,9 @@ pub(crate) mod sealed {
         F64(&'a mut [f64]),
     }
 
-    pub trait Sealed: Sized {
+    pub trait Sealed: bytemuck::Pod {
         fn destination(values: &mut [Self]) -> Destination<'_>;
         fn nearest(value: f64) -> Self;
-        fn append_little_endian(self, bytes: &mut Vec<u8>);
     }
 
     impl Sealed for f32 {
@@ -28,9 +27,6 @@ pub(crate) mod sealed {
         fn nearest(value: f64) -> Self {
             value as f32
         }
-        fn append_little_endian(self, bytes: &mut Vec<u8>) {
-            bytes.extend_from_slice(&self.to_le_bytes());
-        }
     }
 
     impl Sealed for f64 {
@@ -39,9 +35,6 @@ pub(crate) mod sealed {
         }
         fn nearest(value: f64) -> Self {
             value
-        }
-        fn append_little_endian(self, bytes: &mut Vec<u8>) {
-            bytes.extend_from_slice(&self.to_le_bytes());
         }
     }
 }
@@ -64,6 +57,15 @@ pub(crate) enum Element {
 }
 
 impl Element {
+    /// By NumPy's name, such as `uint16`, or its code, such as `u2`.
+    pub fn named(name: &str) -> Option<Self> {
+        use Element::*;
+        let has_code = |element: &Self| name == format!("{}{}", &element.name()[..1], element.size());
+        [Bool, I8, I16, I32, I64, U8, U16, U32, U64, F16, F32, F64]
+            .into_iter()
+            .find(|element| element.name() == name || has_code(element))
+    }
+
     pub fn size(self) -> usize {
         match self {
             Self::Bool | Self::I8 | Self::U8 => 1,

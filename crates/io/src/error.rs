@@ -12,8 +12,10 @@ pub enum ErrorKind {
     Io,
     /// The file is damaged, cut off or ambiguous.
     Malformed,
-    /// The file's format or element type is not one that can be read.
+    /// The file's format is known, but it or its element type cannot be read.
     Unsupported,
+    /// The file is in no known format. It may be text, or raw binary.
+    Unrecognised,
     /// No array has the given key, or there are several arrays and no key was given.
     Key,
     /// A shape or a selection does not fit the array.
@@ -50,12 +52,18 @@ impl Error {
         Self::new(ErrorKind::Unsupported, message)
     }
 
+    pub(crate) fn cut_off() -> Self {
+        Self::malformed("the file is cut off; copy or save it again")
+    }
+
+    pub(crate) fn damaged(sign: impl fmt::Display) -> Self {
+        Self::malformed(format!("the file is damaged ({sign}); copy or save it again"))
+    }
+
     pub(crate) fn reading(error: io::Error) -> Self {
         match error.kind() {
-            io::ErrorKind::UnexpectedEof => Self::malformed("the file is cut off; copy or save it again"),
-            io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => {
-                Self::malformed(format!("the file is damaged ({error}); copy or save it again"))
-            }
+            io::ErrorKind::UnexpectedEof => Self::cut_off(),
+            io::ErrorKind::InvalidData | io::ErrorKind::InvalidInput => Self::damaged(error),
             _ => Self::new(ErrorKind::Io, format!("cannot read: {error}")),
         }
     }

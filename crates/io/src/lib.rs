@@ -2,22 +2,23 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | read arrays from `.npy` or `.npz`, whole or in part | [`Source`] |
-//! | read a list of angles | [`read_angles`] |
-//! | write `.npy` | [`write_npy`] |
-//! | draw PNG previews | [`Picture`] |
+//! | read arrays, whole or in part, from TIFF, HDF5, MATLAB, NumPy, PNG, NRRD or raw files | [`Source`] |
+//! | find a scan's projections, flat and dark fields and geometry among them | [`Source::acquisition`] |
+//! | read a list of angles, or read and write a geometry file | [`read_angles`], [`Setup`] |
+//! | write TIFF, NRRD, HDF5 or `.npy` | [`stage_array`]; piece by piece, [`ArrayWriter`] |
+//! | draw PNG previews | [`Picture`], [`CentralSlices`] |
 //! | make a file appear whole or not at all | [`Output`] |
 //! | refuse a size that cannot fit | [`memory`] |
 //!
 //! Arrays in memory are always in C order, whatever the file holds.
 //!
 //! ```
-//! use raysum_io::{Output, Source, write_npy};
+//! use raysum_io::{Output, Source, stage_array};
 //!
 //! # let folder = tempfile::tempdir()?;
-//! # let path = folder.path().join("image.npy");
+//! # let path = folder.path().join("image.tif");
 //! let output = Output::new(&path)?;
-//! output.stage(|file| write_npy(file, &[2, 2], &[1.0f32, 2.0, 3.0, 4.0]))?.commit()?;
+//! stage_array(&output, &[2, 2], &[1.0f32, 2.0, 3.0, 4.0], None)?.commit()?;
 //!
 //! let mut source = Source::open(&path)?;
 //! let entry = source.select(None)?;
@@ -27,21 +28,41 @@
 //! ```
 
 mod angles;
+mod dense;
 mod element;
+mod entry;
 mod error;
+mod hdf5;
+mod images;
+mod layout;
+mod mat;
 pub mod memory;
+mod nikon;
 mod npy;
 mod npz;
+mod nrrd;
 mod output;
 mod picture;
+mod raw;
+mod setup;
 mod source;
+mod span;
 mod stream;
+mod streamed;
+mod table;
 mod text;
+mod units;
+mod writer;
 
 pub use angles::read_angles;
 pub use element::Sample;
+pub use entry::Entry;
 pub use error::{Error, ErrorKind, Result};
-pub use npy::write_npy;
+pub use layout::Acquisition;
 pub use output::{Output, Staged};
-pub use picture::{GreyScale, Picture};
-pub use source::{Entry, Source, Span};
+pub use picture::{CentralSlices, GreyScale, Picture};
+pub use raw::RawLayout;
+pub use setup::{AngleValues, BeamKind, Center, Setup, ViewAngles};
+pub use source::Source;
+pub use span::Span;
+pub use writer::{ArrayFormat, ArrayWriter, Placement, stage_array};

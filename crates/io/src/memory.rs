@@ -48,7 +48,8 @@ pub(crate) fn count(shape: &[usize]) -> u128 {
     shape.iter().fold(1, |len, &n| len.saturating_mul(n as u128))
 }
 
-pub(crate) fn describe(bytes: u128) -> String {
+/// An amount of memory for a message, such as `1.5 GiB`.
+pub fn describe(bytes: u128) -> String {
     if bytes < 1024 {
         return format!("{bytes} bytes");
     }
@@ -62,7 +63,8 @@ pub(crate) fn describe(bytes: u128) -> String {
     format!("{:.1e} bytes", bytes as f64)
 }
 
-fn available() -> u128 {
+/// The bytes that this process can still take, swap included.
+pub fn available() -> u128 {
     let mut system = System::new();
     system.refresh_memory();
     if system.total_memory() == 0 {

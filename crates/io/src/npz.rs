@@ -1,70 +1,48 @@
 //! NumPy's `.npz` format: a zip archive of `.npy` files.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::BufReader;
+use std::path::Path;
 
-use zip::ZipArchive;
 use zip::result::ZipError;
+use zip::{CompressionMethod, ZipArchive};
 
-use crate::element::sealed::Destination;
-use crate::npy::Stored;
-use crate::source::Format;
-use crate::stream::Skip;
-use crate::{Entry, Error, Result, Span};
+use crate::source::open_file;
+use crate::stream::{Codec, DEFLATE_RATIO, Stream};
+use crate::streamed::{Place, Streamed};
+use crate::{Entry, Error, Result, npy};
 
-pub(crate) struct Npz {
-    archive: ZipArchive<BufReader<File>>,
-    entries: Vec<Entry>,
-    /// For each entry, its place in the archive and its header, if that could be read.
-    members: Vec<Option<(usize, Stored)>>,
-}
-
-impl Npz {
-    pub fn open(file: File) -> Result<Self> {
-        let mut archive = ZipArchive::new(BufReader::new(file)).map_err(zip_error)?;
-        let (mut entries, mut members) = (Vec::new(), Vec::new());
-        for place in 0..archive.len() {
-            let Some(Ok(name)) = archive.name_for_index(place) else { continue };
-            // The macOS archiver adds a shadow of each file under the same extension.
-            let array = name.strip_suffix(".npy").filter(|key| !key.starts_with("__MACOSX/"));
-            let Some(key) = array.map(str::to_owned) else { continue };
-            let opened = archive.by_index(place).map_err(zip_error).and_then(|mut member| {
-                let size = member.size();
-                Stored::open(&mut member, &key, size)
-            });
-            let (member, entry) = match opened {
-                Ok((stored, entry)) => (Some((place, stored)), entry),
-                Err(error) => {
-                    let problem = Some((error.kind(), error.to_string()));
-                    let dtype = "unknown".to_owned();
-                    (None, Entry { key, shape: Vec::new(), dtype, value: None, problem })
-                }
-            };
-            members.push(member);
-            entries.push(entry);
+pub(crate) fn open(path: &Path) -> Result<Streamed> {
+    let (file, len) = open_file(path)?;
+    let (mut archive, mut arrays) = (ZipArchive::new(BufReader::new(file)).map_err(zip_error)?, Streamed::default());
+    for index in 0..archive.len() {
+        let Some(Ok(name)) = archive.name_for_index(index) else { continue };
+        // The macOS archiver adds a shadow of each file under the same extension.
+        let array = name.strip_suffix(".npy").filter(|key| !key.starts_with("__MACOSX/"));
+        let Some(key) = array.map(str::to_owned) else { continue };
+        if let Err(error) = add_member(&mut archive, index, (path, len), &key, &mut arrays) {
+            arrays.push(Entry::new(&key, &[], "unknown").with_problem(&error), None);
         }
-        Ok(Self { archive, entries, members })
     }
+    Ok(arrays)
 }
 
-impl Format for Npz {
-    fn name(&self) -> &'static str {
-        "npz"
-    }
-
-    fn entries(&self) -> &[Entry] {
-        &self.entries
-    }
-
-    fn read(&mut self, index: usize, spans: &[Span], out: Destination<'_>) -> Result<()> {
-        let (place, stored) = self.members[index].as_ref().ok_or_else(|| Error::malformed("the array is damaged"))?;
-        let mut member = self.archive.by_index(*place).map_err(zip_error)?;
-        let mut reader = BufReader::with_capacity(1 << 16, &mut member as &mut dyn Read);
-        reader.skip_bytes(stored.data_offset()).map_err(Error::reading)?;
-        stored.read(&mut reader, spans, out)?;
-        // The checksum is compared only when the end is reached.
-        io::copy(&mut reader, &mut io::sink()).map(drop).map_err(Error::reading)
-    }
+fn add_member(
+    archive: &mut ZipArchive<BufReader<File>>,
+    index: usize,
+    (path, len): (&Path, u64),
+    key: &str,
+    arrays: &mut Streamed,
+) -> Result<()> {
+    let mut member = archive.by_index(index).map_err(zip_error)?;
+    let start = member.data_start().ok_or_else(|| Error::damaged("a member has no data"))?;
+    let codec = if member.compression() == CompressionMethod::Stored { Codec::Plain } else { Codec::Deflate };
+    let stream = Stream::new(path, start..start.saturating_add(member.compressed_size()), codec, Some(member.crc32()));
+    let size = member.size().min(len.saturating_mul(DEFLATE_RATIO.into()));
+    let (entry, place) = npy::describe(&mut member, key, size)?;
+    arrays.push(entry, place.map(|(offset, dense)| Place { stream: arrays.streams.len(), offset, dense }));
+    arrays.streams.push(stream);
+    Ok(())
 }
 
 fn zip_error(error: ZipError) -> Error {

@@ -4,9 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempPath};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, memory};
 
 /// A path that was found to be writable.
 ///
@@ -22,12 +22,13 @@ pub struct Output {
     is_stream: bool,
 }
 
-/// A finished temporary file beside its target. Dropping it deletes the file.
+/// A temporary file beside its target. Dropping it deletes the file.
 #[derive(Debug)]
 #[must_use = "the file appears only when it is committed"]
 pub struct Staged<'a> {
-    output: &'a Output,
-    file: Option<NamedTempFile>,
+    pub(crate) output: &'a Output,
+    file: File,
+    temporary: Option<TempPath>,
 }
 
 impl Output {
@@ -77,23 +78,39 @@ impl Output {
     ///
     /// Stage all the outputs of a job before committing any, and a full disk leaves none.
     pub fn stage(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Staged<'_>> {
-        let fill = |file: &File| {
-            let mut buffered = BufWriter::new(file);
-            write(&mut buffered)?;
-            buffered.flush()
-        };
-        let file = if self.is_stream {
-            let opened = File::options().write(true).open(&self.target);
-            opened.and_then(|file| fill(&file)).map(|()| None)
-        } else {
-            self.temporary().and_then(|file| {
-                fill(file.as_file())?;
-                // Network file systems report a full disk only here.
-                file.as_file().sync_data()?;
-                Ok(Some(file))
-            })
-        };
-        Ok(Staged { output: self, file: file.map_err(|error| writing(error, &self.name))? })
+        let mut staged = self.begin(0)?;
+        let mut buffered = BufWriter::new(staged.file());
+        write(&mut buffered).and_then(|()| buffered.flush()).map_err(|error| self.failure(error))?;
+        drop(buffered);
+        staged.synced()
+    }
+
+    /// The path as it was given.
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
+    /// Checks that the disk has room for so many bytes.
+    pub fn check_room(&self, bytes: u128) -> Result<()> {
+        if self.is_stream { Ok(()) } else { self.begin(bytes).map(drop) }
+    }
+
+    /// Opens an empty file that will take so many bytes.
+    pub(crate) fn begin(&self, bytes: u128) -> Result<Staged<'_>> {
+        if self.is_stream {
+            let file = File::options().write(true).open(&self.target).map_err(|error| self.failure(error))?;
+            return Ok(Staged { output: self, file, temporary: None });
+        }
+        let (file, temporary) = self.temporary().map_err(|error| self.failure(error))?.into_parts();
+        if let Some(free) = free_space(&file).filter(|&free| free < bytes) {
+            let (bytes, free) = (memory::describe(bytes), memory::describe(free));
+            return Err(self.failure(io::Error::other(format!("it takes {bytes}, but the disk has {free} free"))));
+        }
+        Ok(Staged { output: self, file, temporary: Some(temporary) })
+    }
+
+    pub(crate) fn failure(&self, error: io::Error) -> Error {
+        writing(error, &self.name)
     }
 
     fn temporary(&self) -> io::Result<NamedTempFile> {
@@ -110,12 +127,39 @@ impl Output {
 }
 
 impl Staged<'_> {
+    pub(crate) fn file(&mut self) -> &mut File {
+        &mut self.file
+    }
+
+    /// The temporary file, for a signal handler to remove. A pipe or device has none.
+    pub fn temporary_path(&self) -> Option<&Path> {
+        self.temporary.as_deref()
+    }
+
+    pub(crate) fn synced(self) -> Result<Self> {
+        // Network file systems report a full disk only here.
+        let synced = if self.temporary.is_some() { self.file.sync_data() } else { Ok(()) };
+        synced.map_err(|error| self.output.failure(error)).map(|()| self)
+    }
+
     /// Gives the file its name, replacing any file that had it.
     pub fn commit(self) -> Result<()> {
-        let Some(file) = self.file else { return Ok(()) };
-        let persisted = file.persist(&self.output.target);
-        persisted.map(drop).map_err(|failure| writing(failure.error, &self.output.name))
+        drop(self.file);
+        let Some(temporary) = self.temporary else { return Ok(()) };
+        temporary.persist(&self.output.target).map_err(|failure| self.output.failure(failure.error))
     }
+}
+
+#[cfg(unix)]
+fn free_space(file: &File) -> Option<u128> {
+    // Some file systems report no size at all.
+    let disk = rustix::fs::fstatvfs(file).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some(u128::from(disk.f_bfree) * u128::from(disk.f_frsize))
+}
+
+#[cfg(not(unix))]
+fn free_space(_: &File) -> Option<u128> {
+    None
 }
 
 fn writing(error: io::Error, path: &Path) -> Error {

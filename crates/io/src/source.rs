@@ -1,108 +1,43 @@
 //! One way to list and read arrays, whatever the file format.
 
 use std::fs::{self, File};
-use std::io::{Read, Seek};
-use std::ops::Range;
+use std::io::{Read, Seek, SeekFrom};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
-use crate::element::sealed::Destination;
-use crate::{Error, ErrorKind, Result, Sample, memory, npy::Npy, npz::Npz};
-
-/// Evenly spaced indices along one axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Span {
-    start: usize,
-    len: usize,
-    step: usize,
-}
-
-impl Span {
-    /// Every `step`th index of `range`, from its start. A step of 0 selects nothing.
-    pub fn new(range: Range<usize>, step: usize) -> Self {
-        let len = if step == 0 { 0 } else { range.len().div_ceil(step) };
-        Self { start: range.start, len, step: step.max(1) }
-    }
-
-    /// The whole of an axis of `len` elements.
-    pub fn all(len: usize) -> Self {
-        Self::new(0..len, 1)
-    }
-
-    /// The number of indices.
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
-    /// Whether nothing is selected.
-    pub fn is_empty(&self) -> bool {
-        self.len == 0
-    }
-
-    /// The distance between neighbouring indices.
-    pub fn step(&self) -> usize {
-        self.step
-    }
-
-    /// The `i`th selected index, for `i` below [`len`](Self::len).
-    pub fn index(&self, i: usize) -> usize {
-        self.start + i * self.step
-    }
-}
-
-/// The description of one array in a file.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Entry {
-    pub(crate) key: String,
-    pub(crate) shape: Vec<usize>,
-    pub(crate) dtype: String,
-    pub(crate) value: Option<String>,
-    pub(crate) problem: Option<(ErrorKind, String)>,
-}
-
-impl Entry {
-    /// The array's name in its container; empty in a format that holds one array.
-    pub fn key(&self) -> &str {
-        &self.key
-    }
-
-    /// The length of each axis; empty for a scalar.
-    pub fn shape(&self) -> &[usize] {
-        &self.shape
-    }
-
-    /// The stored element type under its NumPy name, such as `uint16` or `float64`.
-    pub fn dtype(&self) -> &str {
-        &self.dtype
-    }
-
-    /// The value as text, if the array is a single number or a short string.
-    pub fn value(&self) -> Option<&str> {
-        self.value.as_deref()
-    }
-
-    /// Why the array cannot be read as real numbers, if it cannot.
-    pub fn problem(&self) -> Option<&str> {
-        self.problem.as_ref().map(|(_, message)| message.as_str())
-    }
-}
+use crate::dense::Target;
+use crate::images::Images;
+use crate::{Entry, Error, ErrorKind, RawLayout, Result, Sample, Span, hdf5, mat, memory, nikon, npy, npz, nrrd};
 
 /// What a file format provides.
-pub(crate) trait Format: Send {
-    fn name(&self) -> &'static str;
-
+pub(crate) trait Format: Send + Sync {
     fn entries(&self) -> &[Entry];
 
-    /// Fills `out` with a part of entry `index`. The entry has no problem and the spans fit it.
-    fn read(&mut self, index: usize, spans: &[Span], out: Destination<'_>) -> Result<()>;
+    /// Reads a part of entry `index`. The entry has no problem, and the spans fit it and are not empty.
+    fn read(&mut self, index: usize, spans: &[Span], target: Target) -> Result<()>;
+
+    /// The files that it reads besides the one that was opened.
+    fn other_files(&self) -> Vec<&Path> {
+        Vec::new()
+    }
 }
 
-/// An open file of arrays. The format is recognised by content, not by name.
+/// An open file, or folder of images, that holds arrays. The format is recognised by content, not by name.
 ///
-/// Reads NumPy's `.npy` (versions 1 to 3) and `.npz` (stored or deflated): booleans, integers and
-/// 16-, 32- or 64-bit floats, in either byte order and in C or Fortran order. Values are converted
-/// as they are read, so the result is the only copy in memory.
+/// | [`format`](Self::format) | Arrays |
+/// |---|---|
+/// | `npy`, `npz` | NumPy's |
+/// | `tiff`, `png` | One grey image, or the stack of a TIFF file's pages |
+/// | `folder` | Each series of such files, in the order of their numbers, under a key such as `raw_#.tif` |
+/// | `xtekct` | The projections that a Nikon header names |
+/// | `hdf5` | Every dataset, through links and virtual datasets |
+/// | `mat` | MATLAB's arrays as MATLAB indexes them, with keys such as `scan/sinogram` for the fields of a struct |
+/// | `nrrd`, `raw` | One array |
+///
+/// Values are converted as they are read, so the result is the only copy in memory.
 pub struct Source {
-    path: PathBuf,
+    pub(crate) path: PathBuf,
+    name: &'static str,
     format: Box<dyn Format>,
 }
 
@@ -112,17 +47,47 @@ impl std::fmt::Debug for Source {
     }
 }
 
+/// Turns a panic in another crate's decoder into an error.
+fn guarded<R>(path: &Path, decode: impl FnOnce() -> Result<R>) -> Result<R> {
+    let result = catch_unwind(AssertUnwindSafe(decode));
+    result.unwrap_or_else(|_| Err(Error::damaged("its decoder gave up"))).map_err(|error| error.at(path))
+}
+
 impl Source {
-    /// Opens a file and reads the descriptions of its arrays.
+    /// Opens a file or a folder, and reads the descriptions of its arrays.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let format = recognise(path).map_err(|error| error.at(path))?;
-        Ok(Self { path: path.to_owned(), format })
+        let (name, format) = guarded(path, || {
+            let name = recognise(path)?.ok_or_else(|| Error::new(ErrorKind::Unrecognised, UNKNOWN))?;
+            let format: Box<dyn Format> = match name {
+                "npy" => Box::new(npy::open(path)?),
+                "npz" => Box::new(npz::open(path)?),
+                "nrrd" => Box::new(nrrd::open(path)?),
+                "mat" => mat::open(path)?,
+                "hdf5" => Box::new(hdf5::Hdf5::open(path)?),
+                "folder" => Box::new(Images::of_folder(path)?),
+                "xtekct" => Box::new(nikon::Header::read(path)?.images(path)?),
+                _ => Box::new(Images::of_file(path)?),
+            };
+            Ok((name, format))
+        })?;
+        Ok(Self { path: path.to_owned(), name, format })
     }
 
-    /// The format's short name: `npy` or `npz`.
+    /// Opens a file that holds nothing but the elements of one array, and perhaps a header to pass over.
+    pub fn open_raw(path: impl AsRef<Path>, layout: &RawLayout) -> Result<Self> {
+        let path = path.as_ref();
+        Ok(Self { path: path.to_owned(), name: "raw", format: Box::new(guarded(path, || layout.open(path))?) })
+    }
+
+    /// The format's short name.
     pub fn format(&self) -> &'static str {
-        self.format.name()
+        self.name
+    }
+
+    /// The path that was opened, and every other file that its arrays lie in.
+    pub fn files(&self) -> Vec<&Path> {
+        [vec![self.path.as_path()], self.format.other_files()].concat()
     }
 
     /// Every array in the file, including those that cannot be read.
@@ -130,11 +95,18 @@ impl Source {
         self.format.entries()
     }
 
+    pub(crate) fn find(&self, key: &str) -> Option<&Entry> {
+        self.entries().iter().find(|entry| entry.key == key)
+    }
+
     /// The array named `key` or, without a key, the only one that has two or more dimensions.
     ///
     /// Fails if that array cannot be read, or with a list of the keys if there is no such array.
     pub fn select(&self, key: Option<&str>) -> Result<Entry> {
-        self.select_where(key, "of two or more dimensions", |entry| entry.shape.len() >= 2)
+        // MATLAB gives every number and every list two dimensions.
+        let has_images = self.entries().iter().any(|entry| entry.long_axes() >= 2) && self.name == "mat";
+        let dimensions = |entry: &Entry| if has_images { entry.long_axes() } else { entry.shape.len() };
+        self.select_where(key, "of two or more dimensions", |entry| dimensions(entry) >= 2)
     }
 
     pub(crate) fn select_where(
@@ -144,32 +116,32 @@ impl Source {
         is_wanted: impl Fn(&Entry) -> bool,
     ) -> Result<Entry> {
         let entries = self.entries();
+        let mut found: Vec<&Entry> = entries.iter().filter(|entry| is_wanted(entry)).collect();
         let fail = |cause: String| Error::new(ErrorKind::Key, cause).at(&self.path);
+        let listed = if found.is_empty() { entries.iter().collect() } else { found.clone() };
         let listing = || {
-            let item = |entry: &Entry| format!("{} {:?}", entry.key, entry.shape);
-            entries.iter().map(item).collect::<Vec<_>>().join(", ")
+            let items: Vec<_> =
+                listed.iter().take(20).map(|entry| format!("{} {:?}", entry.key, entry.shape)).collect();
+            items.join(", ") + if listed.len() > items.len() { " and more" } else { "" }
         };
         let entry = match (key, entries) {
-            (_, []) => return Err(Error::malformed("holds no NumPy arrays").at(&self.path)),
+            (_, []) => return Err(Error::malformed("holds no arrays").at(&self.path)),
             (None, [only]) => only,
             (Some(key), [only]) if only.key.is_empty() => {
                 return Err(fail(format!("holds one unnamed array, so the key '{key}' is not needed")));
             }
             (Some(key), _) => {
-                let named = |name: &str| entries.iter().find(|entry| entry.key == name);
-                named(key)
-                    .or_else(|| named(key.trim_start_matches('/').trim_end_matches(".npy")))
-                    .ok_or_else(|| fail(format!("has no array '{key}'; its keys are {}", listing())))?
+                let plain = key.trim_matches('/').trim_end_matches(".npy");
+                let found = self.find(key).or(self.find(plain)).or(self.find(&plain.replace('.', "/")));
+                found.ok_or_else(|| fail(format!("has no array '{key}'; its keys are {}", listing())))?
             }
             (None, _) => {
-                let mut found: Vec<&Entry> = entries.iter().filter(|e| is_wanted(e)).collect();
                 // A table of strings is no rival to the data, but damaged data still are.
                 if found.len() > 1 {
-                    found.retain(|e| !matches!(e.problem, Some((ErrorKind::Unsupported, _))));
+                    found.retain(|entry| !matches!(entry.problem, Some((ErrorKind::Unsupported, _))));
                 }
                 let [only] = found[..] else {
-                    let count = found.len();
-                    return Err(fail(format!("has {count} arrays {wanted}; its keys are {}", listing())));
+                    return Err(fail(format!("has {} arrays {wanted}; its keys are {}", found.len(), listing())));
                 };
                 only
             }
@@ -189,24 +161,48 @@ impl Source {
     /// NaN and infinities are passed on. A finite value too large for `T` is an error.
     pub fn read_part<T: Sample>(&mut self, entry: &Entry, spans: &[Span]) -> Result<Vec<T>> {
         let fail = |kind, message: String| Error::new(kind, message).at(&self.path);
-        let index = (self.entries().iter().position(|own| own == entry))
+        let index = (self.entries().iter().position(|own| own.key == entry.key))
             .ok_or_else(|| fail(ErrorKind::Key, format!("has no array '{}'", entry.key)))?;
-        self.check_readable(entry)?;
-        let fits = |(span, &len): (&Span, &usize)| span.is_empty() || span.index(span.len - 1) < len;
-        if spans.len() != entry.shape.len() || !spans.iter().zip(&entry.shape).all(fits) {
-            let message = format!("{spans:?} is not a part of an array of shape {:?}", entry.shape);
-            return Err(fail(ErrorKind::Shape, message));
+        let own = &self.entries()[index];
+        self.check_readable(own)?;
+        let misfit =
+            || fail(ErrorKind::Shape, format!("{spans:?} is not a part of an array of shape {:?}", entry.shape));
+        let fits = |spans: &[Span], shape: &[usize]| {
+            spans.len() == shape.len()
+                && spans.iter().zip(shape).all(|(span, &len)| span.is_empty() || span.bounds().end <= len)
+        };
+        if !fits(spans, &entry.shape) || own.shape.len() != spans.len() {
+            return Err(misfit());
         }
         let shape: Vec<usize> = spans.iter().map(Span::len).collect();
-        memory::zeros(&format!("an array of shape {shape:?}"), &shape)
-            .and_then(|mut values| {
-                self.format.read(index, spans, T::destination(&mut values))?;
-                Ok(values)
-            })
-            .map_err(|error| error.at(&self.path))
+        let mut values =
+            memory::zeros(&format!("an array of shape {shape:?}"), &shape).map_err(|e| e.at(&self.path))?;
+        if values.is_empty() {
+            return Ok(values);
+        }
+        let (mut stored, mut strides) = (spans.to_vec(), shape.clone());
+        for (axis, &span) in spans.iter().enumerate() {
+            stored[entry.stored_axis(axis)] = span;
+            strides[entry.stored_axis(axis)] = shape[axis + 1..].iter().product();
+        }
+        let parts = match &entry.picks {
+            Some(picks) => {
+                runs(stored[0].iter().map(|i| picks[i])).map(|run| [&[run], &stored[1..]].concat()).collect()
+            }
+            None => vec![stored],
+        };
+        if !parts.iter().all(|part| fits(part, &own.shape)) {
+            return Err(misfit());
+        }
+        let (mut target, mut done) = (Target { values: T::destination(&mut values), start: 0, strides: &strides }, 0);
+        for part in parts {
+            guarded(&self.path, || self.format.read(index, &part, target.at(&[done])))?;
+            done += part.first().map_or(0, Span::len);
+        }
+        Ok(values)
     }
 
-    fn check_readable(&self, entry: &Entry) -> Result<()> {
+    pub(crate) fn check_readable(&self, entry: &Entry) -> Result<()> {
         let Some((kind, problem)) = &entry.problem else { return Ok(()) };
         let message = match entry.key.as_str() {
             "" => problem.clone(),
@@ -216,46 +212,82 @@ impl Source {
     }
 }
 
-type Opener = fn(File) -> Result<Box<dyn Format>>;
-
-/// The readable formats, by their first bytes.
-const FORMATS: [(&[u8], Opener); 2] =
-    [(crate::npy::MAGIC, |file| Ok(Box::new(Npy::open(file)?))), (b"PK", |file| Ok(Box::new(Npz::open(file)?)))];
-
-/// Formats that people bring and that are refused by name.
-const FOREIGN: [(&[u8], &str); 7] = [
-    (b"II", "a TIFF image"),
-    (b"MM", "a TIFF image"),
-    (b"\x89HDF", "an HDF5 file"),
-    (b"\x89PNG", "a PNG image"),
-    (b"MATLAB", "a MATLAB file"),
-    (b"\x1f\x8b", "a gzip archive"),
-    (b"version https://git-lfs", "a Git LFS pointer"),
-];
-
-pub(crate) fn is_array_file(start: &[u8]) -> bool {
-    start.starts_with(crate::npy::MAGIC) || start.starts_with(b"PK\x03\x04")
+/// Cuts rising indices into evenly spaced runs.
+fn runs(indices: impl Iterator<Item = usize>) -> impl Iterator<Item = Span> {
+    let mut indices = indices.peekable();
+    std::iter::from_fn(move || {
+        let first = indices.next()?;
+        let (mut last, step) = (first, indices.peek().map_or(1, |next| next - first));
+        while let Some(next) = indices.next_if_eq(&(last + step)) {
+            last = next;
+        }
+        Some(Span::new(first..last + 1, step))
+    })
 }
 
-fn recognise(path: &Path) -> Result<Box<dyn Format>> {
+const UNKNOWN: &str = "is not a TIFF, HDF5, MATLAB, NumPy, PNG, NRRD or .xtekct file";
+
+/// The readable formats, by their first bytes.
+const FORMATS: [(&[u8], &str); 10] = [
+    (npy::MAGIC, "npy"),
+    (b"PK", "npz"),
+    (b"II*\0", "tiff"),
+    (b"MM\0*", "tiff"),
+    (b"II+\0", "tiff"),
+    (b"MM\0+", "tiff"),
+    (b"\x89PNG", "png"),
+    (b"MATLAB", "mat"),
+    (b"NRRD000", "nrrd"),
+    (hdf5::MAGIC, "hdf5"),
+];
+
+/// Formats that people bring and that are refused by name.
+const FOREIGN: [(&[u8], &str); 4] = [
+    (b"\x1f\x8b", "is a gzip archive; unpack it"),
+    (b"\xff\xd8\xff", "is a JPEG image, whose values are not the measured ones; save it as TIFF"),
+    (b"\xd0\xcf\x11\xe0", "is an OLE container, such as .txrm; export its projections as TIFF"),
+    (b"version https://git-lfs", "is a Git LFS pointer; fetch the file with git lfs pull"),
+];
+
+/// Opens a regular file, and gives its length.
+pub(crate) fn open_file(path: &Path) -> Result<(File, u64)> {
     // Checked before opening, which would wait for ever on a pipe that has no writer.
     let metadata = fs::metadata(path).map_err(Error::reading)?;
     if !metadata.is_file() {
         let what = if metadata.is_dir() { "a folder" } else { "a pipe or device" };
-        return Err(Error::new(ErrorKind::Io, format!("is {what}; name a .npy or .npz file")));
+        return Err(Error::new(ErrorKind::Io, format!("is {what}; name a file")));
     }
-    let mut file = File::open(path).map_err(Error::reading)?;
-    let mut start = Vec::new();
-    (&file).take(32).read_to_end(&mut start).and_then(|_| file.rewind()).map_err(Error::reading)?;
-    if start.is_empty() {
+    if metadata.len() == 0 {
         return Err(Error::malformed("the file is empty; copy or save it again"));
     }
-    if let Some((_, open)) = FORMATS.iter().find(|(magic, _)| start.starts_with(magic)) {
-        return open(file);
+    Ok((File::open(path).map_err(Error::reading)?, metadata.len()))
+}
+
+/// The name of a path's format, if it is a known one.
+pub(crate) fn recognise(path: &Path) -> Result<Option<&'static str>> {
+    if path.is_dir() {
+        return Ok(Some("folder"));
     }
-    let what = match FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
-        Some((_, name)) => format!("is {name}, not"),
-        None => "is not".to_owned(),
+    let (mut file, len) = open_file(path)?;
+    let mut bytes_at = |offset: u64| {
+        let mut bytes = Vec::new();
+        file.seek(SeekFrom::Start(offset))
+            .and_then(|_| (&file).take(256).read_to_end(&mut bytes))
+            .map_err(Error::reading)?;
+        Ok(bytes)
     };
-    Err(Error::unsupported(format!("{what} a .npy or .npz file; save the array with numpy.save")))
+    let start = bytes_at(0)?;
+    if let Some((_, name)) = FORMATS.iter().find(|(magic, _)| start.starts_with(magic)) {
+        return Ok(Some(name));
+    }
+    // HDF5 may follow a block of the user's own.
+    for offset in (9..24).map(|power| 1 << power).filter(|&offset| offset < len) {
+        if bytes_at(offset)?.starts_with(hdf5::MAGIC) {
+            return Ok(Some("hdf5"));
+        }
+    }
+    match FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
+        Some((_, complaint)) => Err(Error::unsupported(*complaint)),
+        None => Ok(nikon::is_header(path, &start).then_some("xtekct")),
+    }
 }

@@ -1,111 +1,122 @@
-//! Converts a dense stored array, or a part of it, in one forward pass and small pieces.
+//! A stretch of a file, compressed or not, that is read by offset.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
-use crate::element::Element;
-use crate::{Error, ErrorKind, Result, Sample, Span};
+use flate2::Crc;
+use flate2::bufread::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 
-/// Elements converted at a time: few enough to stay in cache.
-const PIECE: usize = 8192;
+use crate::{Error, Result};
 
-/// How the elements of a dense array lie in a file.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Layout {
-    pub element: Element,
-    pub big_endian: bool,
-    pub fortran_order: bool,
+/// The most bytes that one byte of deflate stands for.
+pub(crate) const DEFLATE_RATIO: u32 = 1032;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Codec {
+    Plain,
+    Deflate,
+    Zlib,
+    Gzip,
 }
 
-/// A reader that can pass over bytes, by seeking where it is able to.
-pub(crate) trait Skip: Read {
-    fn skip_bytes(&mut self, bytes: u64) -> io::Result<()>;
+enum Reader {
+    Seeking(BufReader<File>),
+    Decoding(BufReader<Box<dyn Read + Send + Sync>>),
 }
 
-impl Skip for BufReader<File> {
-    fn skip_bytes(&mut self, bytes: u64) -> io::Result<()> {
-        self.seek_relative(i64::try_from(bytes).map_err(io::Error::other)?)
+/// A compressed stream keeps its place between reads, and starts again only to go back.
+pub(crate) struct Stream {
+    path: PathBuf,
+    stored: Range<u64>,
+    codec: Codec,
+    reader: Option<Reader>,
+    position: u64,
+    /// The checksum that the container states, and that of the bytes so far, until they have been compared.
+    crc: Option<(u32, Crc)>,
+    is_checked: bool,
+}
+
+impl Stream {
+    pub fn new(path: &Path, stored: Range<u64>, codec: Codec, crc: Option<u32>) -> Self {
+        let is_checked = codec == Codec::Plain && crc.is_none();
+        let crc = crc.map(|stated| (stated, Crc::new()));
+        Self { path: path.to_owned(), stored, codec, reader: None, position: 0, crc, is_checked }
     }
-}
 
-impl Skip for BufReader<&mut dyn Read> {
-    fn skip_bytes(&mut self, bytes: u64) -> io::Result<()> {
-        // Running out is reported by the read that follows.
-        io::copy(&mut self.take(bytes), &mut io::sink()).map(drop)
+    pub fn position(&self) -> u64 {
+        self.position
     }
-}
 
-struct Axis {
-    span: Span,
-    file_stride: u64,
-    out_stride: usize,
-}
-
-/// The axes in the file's order, fastest first.
-fn axes(shape: &[usize], spans: &[Span], fortran_order: bool) -> Vec<Axis> {
-    let mut order: Vec<usize> = (0..shape.len()).collect();
-    if !fortran_order {
-        order.reverse();
-    }
-    let mut file_stride = 1;
-    let axis = |i: usize| {
-        let out_stride = spans[i + 1..].iter().map(Span::len).product();
-        let axis = Axis { span: spans[i], file_stride, out_stride };
-        file_stride *= shape[i] as u64;
-        axis
-    };
-    order.into_iter().map(axis).collect()
-}
-
-/// Fills `out`, in C order, with the part `spans` of the array that starts where `reader` is.
-///
-/// The spans lie within `shape`, `out` has their size, and the array's byte count fits in `u64`.
-pub(crate) fn read<T: Sample>(
-    reader: &mut dyn Skip,
-    layout: Layout,
-    shape: &[usize],
-    spans: &[Span],
-    out: &mut [T],
-) -> Result<()> {
-    if out.is_empty() {
-        return Ok(());
-    }
-    let axes = axes(shape, spans, layout.fortran_order);
-    let scalar = Axis { span: Span::all(1), file_stride: 1, out_stride: 1 };
-    let (line, outer) = axes.split_first().unwrap_or((&scalar, &[]));
-    let (size, step) = (layout.element.size(), line.span.step());
-    let per_piece = (PIECE / step).max(1);
-    let (mut bytes, mut values) = (vec![0; PIECE * size], Vec::with_capacity(PIECE));
-    let mut position = 0;
-
-    for number in 0..out.len() / line.span.len() {
-        let (mut rest, mut file_start, mut out_start) = (number, 0, 0);
-        for axis in outer {
-            let i = rest % axis.span.len();
-            rest /= axis.span.len();
-            file_start += axis.span.index(i) as u64 * axis.file_stride;
-            out_start += i * axis.out_stride;
-        }
-        for first in (0..line.span.len()).step_by(per_piece) {
-            let stored = (per_piece.min(line.span.len() - first) - 1) * step + 1;
-            let start = file_start + line.span.index(first) as u64;
-            let piece = &mut bytes[..stored * size];
-            if start > position {
-                reader.skip_bytes((start - position) * size as u64).map_err(Error::reading)?;
+    /// Reads to the end, where the checksum is, unless that has been done.
+    pub fn check(&mut self) -> Result<()> {
+        if !self.is_checked {
+            io::copy(self, &mut io::sink()).map_err(Error::reading)?;
+            if self.crc.as_ref().is_some_and(|(stated, found)| *stated != found.sum()) {
+                return Err(Error::damaged("its checksum is wrong"));
             }
-            reader.read_exact(piece).map_err(Error::reading)?;
-            position = start + stored as u64;
-
-            layout.element.decode(piece, layout.big_endian, &mut values);
-            let targets = out[out_start + first * line.out_stride..].iter_mut();
-            for (&value, target) in values.iter().step_by(step).zip(targets.step_by(line.out_stride)) {
-                *target = T::nearest(value);
-                if (*target).into().is_infinite() && value.is_finite() {
-                    let message = format!("the value {value:e} is too large for 32-bit floats");
-                    return Err(Error::new(ErrorKind::Overflow, message));
-                }
-            }
+            (self.crc, self.is_checked) = (None, true);
+            self.close();
         }
+        Ok(())
     }
-    Ok(())
+
+    /// Frees the file handle.
+    pub fn close(&mut self) {
+        (self.reader, self.position) = (None, 0);
+        self.crc.iter_mut().for_each(|(_, found)| found.reset());
+    }
+
+    fn reader(&mut self) -> io::Result<&mut Reader> {
+        if let Some(reader) = self.reader.take() {
+            return Ok(self.reader.insert(reader));
+        }
+        let mut file = BufReader::with_capacity(1 << 16, File::open(&self.path)?);
+        file.seek(SeekFrom::Start(self.stored.start))?;
+        let len = self.stored.end.saturating_sub(self.stored.start);
+        let decoder: Box<dyn Read + Send + Sync> = match self.codec {
+            Codec::Plain if self.is_checked => return Ok(self.reader.insert(Reader::Seeking(file))),
+            Codec::Plain => Box::new(file.take(len)),
+            Codec::Deflate => Box::new(DeflateDecoder::new(file.take(len))),
+            Codec::Zlib => Box::new(ZlibDecoder::new(file.take(len))),
+            Codec::Gzip => Box::new(MultiGzDecoder::new(file.take(len))),
+        };
+        Ok(self.reader.insert(Reader::Decoding(BufReader::with_capacity(1 << 16, decoder))))
+    }
+}
+
+impl Read for Stream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = match self.reader()? {
+            Reader::Seeking(reader) => reader.read(buffer),
+            Reader::Decoding(reader) => reader.read(buffer),
+        }?;
+        self.position += len as u64;
+        self.crc.iter_mut().for_each(|(_, found)| found.update(&buffer[..len]));
+        Ok(len)
+    }
+}
+
+impl Seek for Stream {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let to = match to {
+            SeekFrom::Start(to) => Some(to),
+            SeekFrom::Current(by) => self.position.checked_add_signed(by),
+            SeekFrom::End(_) => None,
+        };
+        let to = to.and_then(|to| i64::try_from(to).ok()).ok_or(io::ErrorKind::UnexpectedEof)?;
+        let by = to - self.position as i64;
+        if let Reader::Seeking(reader) = self.reader()? {
+            reader.seek_relative(by)?;
+            self.position = to as u64;
+        } else if by < 0 {
+            self.close();
+        }
+        let ahead = to as u64 - self.position;
+        if ahead > 0 && io::copy(&mut self.take(ahead), &mut io::sink())? < ahead {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(self.position)
+    }
 }

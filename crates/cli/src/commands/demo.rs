@@ -1,18 +1,20 @@
 //! `raysum demo`: a simulated few-view scan, reconstructed two ways.
 
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 use raysum::geometry::{Angles, Beam, Detector, Geometry, Grid};
 use raysum::metrics::Comparison;
 use raysum::phantom::{self, Phantom};
 use raysum::recipe::{Method, Settings};
-use raysum_io::{GreyScale, Output, Picture, memory, write_npy};
+use raysum_io::{GreyScale, Output, Picture, memory, stage_array};
 
-use super::recon::reconstruct;
 use crate::args::DemoArgs;
 use crate::console::print;
 use crate::failure::{Failure, Result};
+use crate::interrupt;
 use crate::runner::Runner;
+use crate::slabs::iterate;
 
 const SIZE: usize = 128;
 const VIEWS: usize = 36;
@@ -46,8 +48,10 @@ pub fn run(args: &DemoArgs) -> Result<()> {
 
     let mut volumes = vec![("Truth".to_owned(), truth)];
     for (name, method) in [("FDK", Method::Fbp), ("TV", Method::Tv)] {
-        let start = Instant::now();
-        let (volume, _) = reconstruct(&mut runner, method, &geometry, &Settings::default(), &data)?;
+        let (start, bar) = (Instant::now(), runner.progress(method.name()));
+        let (volume, _) =
+            iterate(&mut runner, method, &geometry, &Settings::default(), &data, &mut |_| ControlFlow::Continue(()))?;
+        drop(bar);
         let seconds = start.elapsed().as_secs_f64();
         let error = 100.0 * Comparison::new(&volume, &volumes[0].1)?.relative_error();
         print(format_args!("{name:4}relative error {error:4.1}% in {seconds:.1} s"))?;
@@ -55,12 +59,13 @@ pub fn run(args: &DemoArgs) -> Result<()> {
     }
 
     let picture = Picture::side_by_side(&volumes.iter().map(panel).collect::<Result<Vec<_>>>()?)?;
+    let _together = interrupt::hold();
     let mut staged = vec![
         picture_file.stage(|file| picture.write_png(file))?,
-        data_file.stage(|file| write_npy(file, &geometry.data_shape(), &data))?,
+        stage_array(&data_file, &geometry.data_shape(), &data, None)?,
     ];
     for (output, (_, volume)) in volume_files.iter().zip(&volumes) {
-        staged.push(output.stage(|file| write_npy(file, &[SIZE; 3], volume))?);
+        staged.push(stage_array(output, &[SIZE; 3], volume, None)?);
     }
     staged.into_iter().try_for_each(|file| file.commit())?;
 

@@ -2,107 +2,136 @@
 
 use std::ops::ControlFlow;
 
-use raysum::Workspace;
 use raysum::analytic::Padding;
-use raysum::geometry::Geometry;
 use raysum::prox::Bounds;
-use raysum::recipe::{self, Method, Settings, Summary};
-use raysum_io::{Span, memory};
+use raysum::recipe::{Method, Settings};
+use raysum::solver::{Progress, Reason};
+use raysum_io::Placement;
 
 use crate::args::{MethodArgs, PaddingKind, Precision, ReconArgs};
-use crate::failure::Result;
-use crate::input::Input;
-use crate::mending;
+use crate::failure::{Result, fail};
+use crate::interrupt;
+use crate::measurement::Measurement;
 use crate::outputs::Outputs;
-use crate::projections::{self, Projections};
+use crate::plan::{Job, Plan};
 use crate::report::Report;
-use crate::runner::{Number, Runner, check_memory};
-use crate::scan::{Placement, Scan};
+use crate::runner::{Number, Runner};
+use crate::slabs::Reconstruction;
 use crate::values::select;
 
 pub fn run(args: &ReconArgs) -> Result<()> {
-    let outputs = Outputs::check(&args.run, &projections::files(&args.input, &args.scan))?;
+    let outputs = Outputs::check(&args.run, &args.scan.files(&args.input))?;
+    let measurement = Measurement::open(&args.input, &args.scan)?;
+    outputs.spare(&measurement.preparation.files())?;
     match args.run.precision.unwrap_or(Precision::F32) {
-        Precision::F32 => recon::<f32>(args, &outputs),
-        Precision::F64 => recon::<f64>(args, &outputs),
+        Precision::F32 => recon::<f32>(args, measurement, &outputs),
+        Precision::F64 => recon::<f64>(args, measurement, &outputs),
     }
 }
 
-fn recon<T: Number>(args: &ReconArgs, outputs: &Outputs) -> Result<()> {
+fn recon<T: Number>(args: &ReconArgs, mut measurement: Measurement, outputs: &Outputs) -> Result<()> {
     let (method, mut settings) = (args.method.method, settings::<T>(args)?);
-    let is_iterative = method.most_iterations(&settings) > 0;
     // The size of the workspace depends on whether there are weights, not on what they are.
-    settings.weights =
-        (method == Method::Roi || is_iterative && projections::are_weighted::<T>(&args.scan)).then_some(&[]);
-    let mut input = Input::open(&args.input.path, args.input.key.as_deref())?;
-    let mut scan = Scan::of_projections(&args.scan.geometry, &input, args.input.views, Placement::FieldOfView)?;
-    let slices = select(args.scan.data.slices, "slices", scan.grid.size()[2])?;
+    settings.weights = (method == Method::Roi || method != Method::Fbp && measurement.is_weighted()).then_some(&[]);
+    measurement.check_gaps(settings.weights.is_some())?;
+    let (mut runner, mut report) =
+        (Runner::new(&args.run.machine)?, Report::new("recon", &args.input, measurement.input()));
 
-    let mut report = Report::new("recon", &args.input, &input);
-    report.set_scan(&args.scan.geometry, &scan)?;
-    report.set_span("slices", slices);
-    report.set("method", method.name());
-
-    let (rows, first_kept) = narrow(&mut scan, slices, is_iterative)?;
-    let (mut runner, weighted) = (Runner::new(&args.run.machine)?, settings.weights.is_some());
-    let plan = |scan: &Scan, runner: &mut Runner| -> Result<usize> {
-        let geometry = scan.geometry()?;
-        let len = runner.compute(|executor| recipe::workspace_len(method, &geometry, &settings, executor))?;
-        check_memory::<T>(&geometry, len.saturating_add(if weighted { geometry.ray_count() } else { 0 })).map(|()| len)
-    };
-    // Once before reading, so that a job that cannot be done is refused at once, and again for the scan as it is completed.
-    plan(&scan, &mut runner)?;
-    let mut projections =
-        Projections::<T>::read(&args.scan, (&mut input, rows), weighted, &mut scan, &mut runner, &mut report)?;
-    let ([_, ny, nx], flags) = (scan.grid.shape(), &args.scan.mending);
-    if method == Method::Roi {
-        mending::hold_object(flags, &mut scan, &mut projections, &mut runner, &mut report)?;
-    } else if flags.outline.is_some() && flags.complete.is_none() {
-        report.warn("--outline has an effect only with --complete, or with --method roi");
+    // Once before reading, so that a job that cannot be done is refused at once, and again for the centre that is found.
+    plan(args, &measurement, &settings, outputs, &runner)?;
+    if method != Method::Fbp {
+        interrupt::allow_saving();
     }
-    let Projections { data, weights } = projections;
-    report.set("workspace_bytes", plan(&scan, &mut runner)? * size_of::<T>());
+    measurement.survey::<T>(&mut runner, &mut report)?;
+    let plan = plan(args, &measurement, &settings, outputs, &runner)?;
+    if !measurement.scan.slab(plan.slices.clone())?.0.geometry()?.sees_grid() {
+        fail!("no ray meets the volume: check the centre, the offsets and the distances");
+    }
+    let (grid, count) = (measurement.scan.grid.sliced(plan.slices.clone())?, plan.slabs().count());
+    let (is_2d, placement) =
+        (measurement.input().is_2d(), Some(Placement { voxel: grid.voxel(), offset: grid.offset() }));
+    let begin = |[nx, ny]: [usize; 2]| {
+        let shape = [plan.slices.len(), ny, nx];
+        outputs.begin::<T>(shape[usize::from(is_2d && shape[0] == 1)..].to_vec(), placement)
+    };
+    let mut writing = begin([grid.size()[0], grid.size()[1]])?;
+    report.set("slices", [plan.slices.start, plan.slices.end, 1]);
+    report.set("method", method.name());
+    report.set("iterations", 0);
+    report.set("slabs", count);
+    report.set("slab", plan.thickness);
+    report.set("memory_bytes", plan.bytes as u64);
 
-    let (geometry, [_, rows, cols]) = (scan.geometry()?, scan.grid.shape());
-    settings.weights = weights.as_deref().filter(|_| weighted);
-    let (mut volume, summary) = reconstruct(&mut runner, method, &geometry, &settings, &data)?;
-    report.set_summary(&summary);
-    for (flag, other) in ignored(&args.method, &summary) {
+    let (bar, most, mut stopped) = (runner.progress(method.name()), method.most_iterations(&settings), None);
+    let (runner, limit) = (&mut runner, args.run.memory);
+    let mut job =
+        Reconstruction { measurement: &mut measurement, settings, plan: &plan, limit, runner, report: &mut report };
+    for (number, slices) in plan.slabs().enumerate() {
+        let mut watcher = |progress: &Progress| {
+            match progress.share_done {
+                None if count == 1 => bar.show(progress.iteration, most, settings.iterations.is_none()),
+                share => bar.show_share(
+                    (number as f64 + share.unwrap_or(progress.iteration as f64 / most as f64)) / count as f64,
+                ),
+            }
+            if progress.share_done.is_none() && interrupt::is_asked() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
+        // After Ctrl-C, the slabs that are left get the quickest image there is.
+        let quickest = stopped.as_ref().and_then(|_| job.slab(Method::Fbp, slices.clone(), &mut watcher).ok());
+        let slab = quickest.map_or_else(|| job.slab(method, slices.clone(), &mut watcher), Ok)?;
+        if number == 0 {
+            writing = begin(slab.size)?;
+        }
+        writing.write(&slab.values)?;
+        let Some((summary, outcome)) = slab.summary.as_ref().and_then(|summary| Some((summary, summary.outcome()?)))
+        else {
+            continue;
+        };
+        if job.report.get("iterations").as_u64() <= Some(outcome.progress.iteration as u64) {
+            job.report.set_summary(summary);
+        }
+        summary.warnings().iter().for_each(|warning| job.report.warn(warning));
+        if outcome.reason == Reason::Cancelled && stopped.is_none() {
+            stopped = Some((outcome.progress.iteration, slices));
+        }
+    }
+    drop(bar);
+
+    measurement.preparation.record(&mut report);
+    for (flag, other) in ignored(&args.method, &report) {
         report.warn(format_args!("--{flag} has no effect on {}; try --method {}", method.name(), other.name()));
     }
-
-    // The volume that was asked for lies in the middle of one that has grown.
-    for line in 0..slices.len() * ny {
-        let start = ((first_kept + line / ny) * rows + (rows - ny) / 2 + line % ny) * cols + (cols - nx) / 2;
-        volume.copy_within(start..start + nx, line * nx);
+    if method != Method::Roi && args.scan.mending.outline.is_some() && args.scan.mending.complete.is_none() {
+        report.warn("--outline has an effect only with --complete, or with --method roi");
     }
-    let kept = &volume[..slices.len() * ny * nx];
-    runner.finish(&args.run, outputs, report, &input.result_shape([slices.len(), ny, nx], 0), kept)
+    report.set("interrupted", stopped.is_some());
+    if let Some((iteration, slices)) = stopped {
+        let (first, last) = (slices.start, slices.end - 1);
+        let part =
+            if count > 1 { format!(" of slices {first} to {last}; any later ones are by FBP") } else { String::new() };
+        report.warn(format_args!("interrupted: the image saved is that of iteration {iteration}{part}"));
+        runner.finish(&args.run, writing, report, &measurement.scan)?;
+        return Err(crate::failure::Failure::interrupted());
+    }
+    runner.finish(&args.run, writing, report, &measurement.scan)
 }
 
-/// Runs a recipe under a progress bar.
-pub fn reconstruct<T: Number>(
-    runner: &mut Runner,
-    method: Method,
-    geometry: &Geometry,
+fn plan<T: Number>(
+    args: &ReconArgs,
+    measurement: &Measurement,
     settings: &Settings<T>,
-    data: &[T],
-) -> Result<(Vec<T>, Summary)> {
-    let bar = runner.progress(method.name());
-    runner.compute(|executor| {
-        let mut buffer =
-            memory::zeros("the workspace", &[recipe::workspace_len(method, geometry, settings, executor)?])?;
-        let mut volume = memory::zeros("the volume", &geometry.grid().shape())?;
-        let work = Workspace::new(&mut buffer, executor);
-        let summary = recipe::reconstruct(method, geometry, settings, data, &mut volume, work, &mut |progress, _| {
-            match progress.share_done {
-                Some(share) => bar.show_share(share),
-                None => bar.show(progress.iteration, method.most_iterations(settings), settings.iterations.is_none()),
-            }
-            ControlFlow::Continue(())
-        })?;
-        Ok((volume, summary))
-    })
+    outputs: &Outputs,
+    runner: &Runner,
+) -> Result<Plan> {
+    let slices = select(args.scan.data.slices, ("slices", "slices"), measurement.scan.grid.size()[2])?;
+    let (method, executor, has_preview) = (args.method.method, runner.executor, outputs.has_preview());
+    let job =
+        Job { measurement, method, settings, executor, has_preview, limit: args.run.memory, slab: args.method.slab };
+    job.plan(slices.index(0)..slices.index(0) + slices.len())
 }
 
 fn settings<T>(args: &ReconArgs) -> Result<Settings<'_, T>> {
@@ -125,7 +154,7 @@ fn settings<T>(args: &ReconArgs) -> Result<Settings<'_, T>> {
 }
 
 /// The flags that were given and that the method had no use for, each with a method that has.
-fn ignored(flags: &MethodArgs, summary: &Summary) -> impl Iterator<Item = (&'static str, Method)> {
+fn ignored(flags: &MethodArgs, report: &Report) -> Vec<(&'static str, Method)> {
     let given = [
         ("strength", flags.strength.is_some(), Method::Tv),
         ("levels", flags.levels.is_some(), Method::Tv),
@@ -137,28 +166,7 @@ fn ignored(flags: &MethodArgs, summary: &Summary) -> impl Iterator<Item = (&'sta
         ("fill", flags.fill.is_some(), Method::Mar),
         ("frame", flags.frame.is_some(), Method::Roi),
     ];
-    let unused = |flag| summary.parameters().iter().all(|&(name, _)| name != flag);
-    let iterations = flags.iterations.filter(|_| summary.outcome().is_none()).map(|_| ("iterations", Method::Tv));
-    iterations.into_iter().chain(
-        given.into_iter().filter(move |&(flag, given, _)| given && unused(flag)).map(|(flag, _, other)| (flag, other)),
-    )
-}
-
-/// Cuts the scan down to what `slices` need. Returns the detector rows to read, and the place of the first wanted
-/// slice in the grid that is left.
-fn narrow(scan: &mut Scan, slices: Span, is_iterative: bool) -> Result<(Span, usize)> {
-    let all_rows = Span::all(scan.detector.rows());
-    if slices.len() == scan.grid.size()[2] {
-        Ok((all_rows, 0))
-    } else if scan.geometry()?.is_stack() {
-        scan.keep_slices(slices)?;
-        scan.keep_rows(slices)?;
-        Ok((slices, 0))
-    } else if is_iterative {
-        // Rays cross many slices, and the model must hold all that they pass through.
-        Ok((all_rows, slices.index(0)))
-    } else {
-        scan.keep_slices(slices)?;
-        Ok((all_rows, 0))
-    }
+    let iterations = flags.iterations.filter(|_| flags.method == Method::Fbp).map(|_| ("iterations", Method::Tv));
+    let unused = given.into_iter().filter(|&(flag, given, _)| given && !report.has(flag));
+    iterations.into_iter().chain(unused.map(|(flag, _, other)| (flag, other))).collect()
 }

@@ -7,39 +7,44 @@ use raysum_io::memory;
 use crate::args::{Precision, RepairArgs};
 use crate::console::{self, rounded};
 use crate::failure::{Result, fail};
-use crate::input::Input;
+use crate::measurement::Measurement;
 use crate::outputs::Outputs;
-use crate::projections::{self, Projections};
 use crate::report::Report;
-use crate::runner::{Number, Runner};
-use crate::scan::{Placement, Scan};
+use crate::runner::{Number, Runner, check_memory};
+use crate::scan::Scan;
 use crate::values::select;
 
 pub fn run(args: &RepairArgs) -> Result<()> {
-    let outputs = Outputs::check(&args.run, &projections::files(&args.input, &args.scan))?;
+    let outputs = Outputs::check(&args.run, &args.scan.files(&args.input))?;
+    let measurement = Measurement::open(&args.input, &args.scan)?;
+    outputs.spare(&measurement.preparation.files())?;
     match args.run.precision.unwrap_or(Precision::F32) {
-        Precision::F32 => repair::<f32>(args, &outputs),
-        Precision::F64 => repair::<f64>(args, &outputs),
+        Precision::F32 => repair::<f32>(args, measurement, &outputs),
+        Precision::F64 => repair::<f64>(args, measurement, &outputs),
     }
 }
 
-fn repair<T: Number>(args: &RepairArgs, outputs: &Outputs) -> Result<()> {
-    let mut input = Input::open(&args.input.path, args.input.key.as_deref())?;
-    let mut scan = Scan::of_projections(&args.scan.geometry, &input, args.input.views, Placement::FieldOfView)?;
-    let mut report = Report::new("repair", &args.input, &input);
-    report.set_scan(&args.scan.geometry, &scan)?;
-    let rows = select(args.scan.data.slices, "slices", scan.detector.rows())?;
-    if rows.len() < scan.detector.rows() {
-        if !scan.geometry()?.is_stack() {
-            fail!("--slices cannot select the rows of this scan, since each slice needs several; leave it out");
-        }
-        scan.keep_slices(rows)?;
-        scan.keep_rows(rows)?;
+fn repair<T: Number>(args: &RepairArgs, mut measurement: Measurement, outputs: &Outputs) -> Result<()> {
+    let (mut runner, mut report) =
+        (Runner::new(&args.run.machine)?, Report::new("repair", &args.input, measurement.input()));
+    let (all, views) = (measurement.scan.detector.rows(), measurement.scan.angles.views.len());
+    let rows = select(args.scan.data.slices, ("slices", "slices"), all)?;
+    if rows.len() < all && !measurement.scan.geometry()?.is_stack() {
+        fail!("--slices cannot select the rows of this scan, since each slice needs several; leave it out");
     }
+    measurement.check_gaps(false)?;
+    let [_, reading] =
+        measurement.preparation.bytes::<T>(views, rows.len(), measurement.is_weighted(), runner.executor);
+    let mending =
+        crate::mending::workspace_len::<T>(&args.scan.mending, &measurement.scan.geometry()?, runner.executor)?;
+    check_memory("repairing these projections", reading + mending * size_of::<T>() as u128, args.run.memory)?;
+    measurement.survey::<T>(&mut runner, &mut report)?;
     report.set_span("slices", rows);
 
-    let (mut runner, before) = (Runner::new(&args.run.machine)?, [scan.angles.views.len(), scan.detector.cols()]);
-    let data = Projections::<T>::read(&args.scan, (&mut input, rows), false, &mut scan, &mut runner, &mut report)?.data;
+    let rows = rows.index(0)..rows.index(0) + rows.len();
+    let mut scan = if rows.len() < all { measurement.scan.slab(rows.clone())?.0 } else { measurement.scan.clone() };
+    let data = measurement.read::<T>((&mut scan, &rows), false, &mut runner, &mut report)?.data;
+    measurement.preparation.record(&mut report);
     let (geometry, [views, rows, cols]) = (scan.geometry()?, scan.geometry()?.data_shape());
     let residual = runner.compute(|executor| {
         let middle: Vec<T> = data.chunks(cols).skip(rows / 2).step_by(rows).flatten().copied().collect();
@@ -48,11 +53,17 @@ fn repair<T: Number>(args: &RepairArgs, outputs: &Outputs) -> Result<()> {
         consistency_residual(&geometry, &middle, Workspace::new(&mut buffer, executor)).ok()
     });
     report.set("consistency_residual", residual);
-    runner.finish(&args.run, outputs, report, &input.result_shape([views, rows, cols], 1), &data)?;
+    let mut writing = outputs.begin(measurement.input().result_shape([views, rows, cols], 1), None)?;
+    writing.write(&data)?;
+    // The geometry to save is that of the result.
+    let (before, is_found) = (measurement.input().projection_shape(), measurement.preparation.survey.center.is_some());
+    scan.become_file();
+    runner.finish(&args.run, writing, report, &scan)?;
     // Without this, the result would be read with the input's flags.
-    if [views, cols] != before {
+    if [views, cols] != [measurement.scan.angles.views.len(), before[2]] || is_found {
         console::note(format_args!(
-            "the result has a geometry of its own: --center {} --angles-deg {}",
+            "the result has a geometry of its own: --pitch {} --center {} --angles-deg {}",
+            console::sizes(&scan.detector.pitch().map(rounded)),
             scan.detector.center()[0],
             spelled(&scan)
         ));

@@ -13,7 +13,8 @@ fn folder() -> Folder {
 fn misspelt_flags_exit_with_2() {
     let folder = folder();
     let cases = [
-        ("--center auto", "cannot find the centre"),
+        ("--memory lots", "512MiB"),
+        ("--axes view,view", "once"),
         ("--center nan", "not a finite number"),
         ("--angles-rad 0:1", "cannot be used with"),
         ("--angles-deg 0:1,5", "'1,5' is not a finite number"),
@@ -58,8 +59,8 @@ fn flags_that_do_not_fit_together_or_with_the_data() {
         ("--views 4:4", "selects none"),
         ("--slices -3:", "there are 2 slices"),
         ("--key data", "not needed"),
-        ("--data counts", "--flat"),
-        ("--dark 3", "--flat"),
+        ("--bin 9", "more than the detector"),
+        ("--crop 0:9", "there are 8 columns"),
         ("--data line-integrals --flat 3", "--data counts"),
         ("--flat turned.npy", "[8, 2]"),
         ("--flat 3 --dark 4", "swapped"),
@@ -81,12 +82,12 @@ fn unusable_inputs() {
     let cases = [
         (whole[..whole.len() - 1].to_vec(), "cut off"),
         (Vec::new(), "empty"),
-        (b"0 1 2".to_vec(), "not a .npy or .npz file"),
+        (b"0 1 2".to_vec(), "--raw-shape"),
         (npy("<c8", false, &[1, 1], [0; 8]), "complex64"),
         (npy("<f4", false, &[1 << 20, 1 << 20], []), "4.0 TiB"),
         (npy("<f4", false, &[0, 8], []), "no values"),
         (Array::noise(&[6], 1).npy(), "2 or 3 axes"),
-        (holes.npy(), "2 of 96 values; the first is NaN, at index [4, 1, 3]"),
+        (holes.npy(), "2 of 96 values read; the first is NaN, at index [4, 1, 3]"),
         (Array::from_fn(&[6, 8], |_| 1e300).npy(), "--precision f64"),
         (npz(&[("a", whole.clone()), ("b", whole.clone())]), "a [6, 2, 8], b [6, 2, 8]; choose one with --key"),
     ];
@@ -126,7 +127,7 @@ fn output_paths_are_checked_before_the_input_is_read() {
         ("-o r.npy --preview no/p.png", "the folder no does not exist"),
         ("-o r.npy --report no/r.json", "the folder no does not exist"),
         ("-o .", "is a folder"),
-        ("-o r.tif", "end the name in .npy"),
+        ("-o r.jpg", "end the name in .tif"),
         ("-o r.npy --preview p.jpg", "end the name in .png"),
         ("-o ./s.npy", "would overwrite the input s.npy"),
         ("-o r.npy --report a.txt", "would overwrite the input a.txt"),

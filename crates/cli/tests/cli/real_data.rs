@@ -5,6 +5,7 @@
 
 use std::path::PathBuf;
 
+use crate::originals::{STEEL_WIRE, located, original};
 use crate::support::*;
 
 const WALNUT_CONE: &str =
@@ -14,9 +15,13 @@ const WALNUT_FAN: &str = "--beam fan --sod 110 --sdd 300 --pitch 0.35 --angles-d
 
 const HTC: &str = "--beam fan --sod 410.66 --sdd 553.74 --pitch 0.2 --size 512";
 
-fn data(name: &str) -> Vec<u8> {
+pub fn data_folder() -> PathBuf {
     let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data");
-    let path = std::env::var_os("RAYSUM_DATA").map_or_else(beside, PathBuf::from).join(name);
+    std::env::var_os("RAYSUM_DATA").map_or_else(beside, PathBuf::from)
+}
+
+pub fn data(name: &str) -> Vec<u8> {
+    let path = data_folder().join(name);
     std::fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}; set RAYSUM_DATA", path.display()))
 }
 
@@ -31,7 +36,7 @@ fn reconstruct(input: &str, flags: &str) -> Array {
 }
 
 /// The correlation and the slope of `image` against `reference`, where `inside(down, right)` of the middle pixel.
-fn compare(label: &str, image: &Array, reference: &Array, inside: impl Fn(f64, f64) -> bool) -> (f64, f64) {
+pub fn compare(label: &str, image: &Array, reference: &Array, inside: impl Fn(f64, f64) -> bool) -> (f64, f64) {
     let middle = (reference.shape[0] - 1) as f64 / 2.0;
     let mask = Array::from_fn(&reference.shape, |n| f64::from(inside(n[0] as f64 - middle, n[1] as f64 - middle)));
     let [a, b] = [image, reference].map(|array| {
@@ -44,14 +49,14 @@ fn compare(label: &str, image: &Array, reference: &Array, inside: impl Fn(f64, f
 }
 
 /// The radius of the circle that every view of a fan sees.
-fn field_radius(sod: f64, sdd: f64, half_width: f64) -> f64 {
+pub fn field_radius(sod: f64, sdd: f64, half_width: f64) -> f64 {
     sod * half_width / half_width.hypot(sdd)
 }
 
 #[test]
 #[ignore = "needs the measured scans"]
 fn walnut_cone_fdk() {
-    let volume = reconstruct("walnut_cone/walnut_cone.npz", WALNUT_CONE);
+    let volume = original(&format!("walnut_cone/walnut_cone.npz {WALNUT_CONE} --center auto"), 127.5);
     let reference = Array::from_npy(&data("walnut_cone/reference_fdk_slices.npy"));
     let seen = |radius: f64, z: f64| {
         let (radius, z) = (0.15 * radius.abs(), 0.15 * z.abs());
@@ -110,7 +115,7 @@ fn walnut_fan_from_every_fourth_view() {
 #[test]
 #[ignore = "needs the measured scans"]
 fn htc2022_ta_fbp() {
-    let image = reconstruct("htc2022/htc2022_ta_full_sinogram.npy", &format!("{HTC} --angles-deg 0:0.5"));
+    let image = reconstruct("htc2022/htc2022_ta_full.mat", "--size 512");
     let reference = Array::from_npy(&data("htc2022/reference_fbp_ta.npy"));
     let radius = field_radius(410.66, 553.74, 56.0) / 0.1483223173;
     let (correlation, _) = compare("field of view", &image, &reference, |y, x| y.hypot(x) <= radius);
@@ -186,10 +191,8 @@ fn htc2022_ta_with_poisson_noise() {
 fn htc2022_limited_angles_by_discrete() {
     let scores = (1..=7).map(|level| {
         let (folder, name) = (Folder::new(), format!("htc2022/htc2022_0{level}a"));
-        folder.write("input", data(&format!("{name}_limited_sinogram.npy")));
-        folder.write("angles.npy", data(&format!("{name}_limited_angles_deg.npy")));
-        let image =
-            folder.compute(&format!("recon input {HTC} --angles-deg angles.npy --method discrete --shape circle"));
+        folder.write("input", data(&format!("{name}_limited.mat")));
+        let image = folder.compute("recon input --size 512 --method discrete --shape circle");
         let report = folder.json("report.json");
         let solid =
             Array::from_fn(&image.shape, |n| f64::from(image.at(n) > report["material"].as_f64().unwrap() / 2.0));
@@ -215,24 +218,11 @@ fn walnut_fan_from_its_central_columns() {
     assert!(roi > zeros && roi > edge && roi >= 0.95);
 }
 
-/// A TIFF of the steel wire's 135 × 160 pixels, which are stored raw at its end.
-fn frame(name: &str, bytes: usize) -> Vec<u8> {
-    let file = data(&format!("steel_wire/{name}.tiff"));
-    file[file.len() - 135 * 160 * bytes..].to_vec()
-}
-
 #[test]
 #[ignore = "needs the measured scans"]
 fn steel_wire_by_mar() {
     let folder = Folder::new();
-    folder.write(
-        "input",
-        npy("<u2", false, &[91, 135, 160], (0..91).flat_map(|view| frame(&format!("tiffs/raw_{view:05}"), 2))),
-    );
-    for name in ["flat", "dark"] {
-        folder.write(&format!("{name}.npy"), npy("<f4", false, &[135, 160], frame(&format!("{name}_00001"), 4)));
-    }
-    let flags = "recon input --flat flat.npy --dark dark.npy --air 0.36 --center 85.85 --angles-deg -88.2:2 --size 160";
+    let flags = format!("recon {} --size 160", located(STEEL_WIRE));
     let [fbp, mar] =
         ["fbp", "mar"].map(|method| folder.compute(&format!("{flags} --slices 88:93 --method {method}")).part(2));
     let (report, reference) =

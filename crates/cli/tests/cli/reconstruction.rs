@@ -91,8 +91,9 @@ fn counts_weight_the_rays_of_iterative_methods() {
         Array::from_fn(&integrals.shape, |n| if starved(n) { 0.0 } else { 1e4 * (-integrals.at(n)).exp() }).npy(),
     );
     for method in ["tv", "cgls", "sirt", "sart", "art", "mlem", "fista"] {
-        let recon =
-            |input| folder.compute(&format!("recon {input} --angles-deg 0:3 --method {method} --iterations 10"));
+        let recon = |input| {
+            folder.compute(&format!("recon {input} --angles-deg 0:3 --method {method} --iterations 10 --outliers keep"))
+        };
         let clean = recon("p.npy");
         let [weighted, plain] =
             [("c.npy --flat 1e4", true), ("c.npy --flat 1e4 --unweighted", false)].map(|(input, weighted)| {
@@ -112,7 +113,7 @@ fn logs_of_zero_are_repaired_and_counted() {
     let folder = Folder::new();
     folder.write("raw.npy", Array::from_fn(&[3, 5], |n| [60.0, 10.0, 5.0, 120.0, 60.0][n[1]]).npy());
     folder.write("flat.npy", Array::from_fn(&[5], |n| if n[0] == 4 { 10.0 } else { 110.0 }).npy());
-    let image = folder.compute("recon raw.npy --flat flat.npy --dark 10 --angles-deg 0:60");
+    let image = folder.compute("recon raw.npy --flat flat.npy --dark 10 --angles-deg 0:60 --outliers keep");
     assert!(image.values.iter().all(|value| value.is_finite()));
     let report = folder.json("report.json");
     assert_eq!([&report["floored_values"], &report["dead_pixels"]], [&json!(6), &json!(1)]);

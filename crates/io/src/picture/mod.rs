@@ -2,11 +2,13 @@
 
 mod label;
 mod scale;
+mod slices;
 
 use std::io::{self, Write};
 
 use crate::{Error, ErrorKind, Result, Sample, memory};
 pub use scale::GreyScale;
+pub use slices::CentralSlices;
 
 /// Pixels between neighbouring panels.
 const GAP: usize = 4;
@@ -27,22 +29,13 @@ impl Picture {
     /// left to right. Without a `scale`, the [robust](GreyScale::robust) one of what is shown is
     /// used.
     pub fn preview<T: Sample>(shape: &[usize], values: &[T], scale: Option<GreyScale>) -> Result<Self> {
-        let planes = planes(shape, values.len()).ok_or_else(|| {
+        if memory::count(shape) != values.len() as u128 {
             let message = format!("cannot draw {} values as an image or volume {shape:?}", values.len());
-            Error::new(ErrorKind::Shape, message)
-        })?;
-        let scale = scale.unwrap_or_else(|| {
-            let shown = planes.iter().flat_map(Plane::indices).map(|index| values[index].into());
-            GreyScale::from_values(shown, planes.iter().map(|p| p.rows.0 * p.columns.0).sum())
-        });
-        let draw = |plane: &Plane| {
-            let mut panel = Self::black(plane.columns.0, plane.rows.0)?;
-            for (pixel, index) in panel.pixels.iter_mut().zip(plane.indices()) {
-                *pixel = scale.grey(values[index].into());
-            }
-            Ok(panel)
-        };
-        Self::side_by_side(&planes.iter().map(draw).collect::<Result<Vec<_>>>()?)
+            return Err(Error::new(ErrorKind::Shape, message));
+        }
+        let mut slices = CentralSlices::new(shape)?;
+        slices.add(values);
+        slices.picture(scale)
     }
 
     /// Joins panels from left to right, aligned at the top, on black.
@@ -98,37 +91,5 @@ impl Picture {
             let from = &panel.pixels[row * panel.width..][..panel.width];
             self.pixels[(top + row) * self.width + left..][..panel.width].copy_from_slice(from);
         }
-    }
-}
-
-/// A 2-D cut through an array: its first index, and the length and stride of each axis.
-struct Plane {
-    start: usize,
-    rows: (usize, usize),
-    columns: (usize, usize),
-}
-
-impl Plane {
-    fn indices(&self) -> impl Iterator<Item = usize> {
-        (0..self.rows.0).flat_map(move |row| {
-            (0..self.columns.0).map(move |col| self.start + row * self.rows.1 + col * self.columns.1)
-        })
-    }
-}
-
-fn planes(shape: &[usize], len: usize) -> Option<Vec<Plane>> {
-    if len == 0 || memory::count(shape) != len as u128 {
-        return None;
-    }
-    match *shape {
-        [rows, cols] | [1, rows, cols] | [rows, 1, cols] | [rows, cols, 1] => {
-            Some(vec![Plane { start: 0, rows: (rows, cols), columns: (cols, 1) }])
-        }
-        [nz, ny, nx] => {
-            let (z, y, x) = ((nz, ny * nx), (ny, nx), (nx, 1));
-            let cut = |(len, stride): (usize, usize), rows, columns| Plane { start: len / 2 * stride, rows, columns };
-            Some(vec![cut(z, y, x), cut(y, z, x), cut(x, z, y)])
-        }
-        _ => None,
     }
 }

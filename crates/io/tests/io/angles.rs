@@ -21,11 +21,22 @@ fn text_as_people_save_it() {
         "sep=;\n-1,5;0;22,25\n",
         "\"-1,5\",\"0\",\"22,25\"",
         "-1,500\n0,000\n22,250\n",
+        "index,Angle (deg),time\n0,-1.5,7\n1,0,8\n\n2,22.25,9\n",
+        "Scan 7\n\"Nr\";\"Theta\"\n1;-1,5\n2;0\n3;\"22,25\"\n;\n",
+        ",angles\n0,-1.5\n1,0\n2,22.25",
+        "angle, in degrees\n-1,5\n0\n22,25\n",
     ];
     for text in texts {
         assert_eq!(read_angles(file(text), None).unwrap(), ANGLES, "{text:?}");
     }
     assert_eq!(read_angles(file("0,5\n1,5\n2,5"), None).unwrap(), [0.5, 1.5, 2.5]);
+}
+
+#[test]
+fn a_column_can_be_named() {
+    let table = file("set angle,read angle\n0,-1.5\n1,0\n22,22.25");
+    assert_fails(read_angles(&table, None), ErrorKind::Key, "2 columns");
+    assert_eq!(read_angles(&table, Some("Read Angle")).unwrap(), ANGLES);
 }
 
 #[test]
@@ -56,7 +67,9 @@ fn doubtful_text_names_the_line_and_value() {
         ("0 0.5\n1 2.5\n", "line 1: \"0.5\" is a second value"),
         ("0,0.5\n1,2.5\n", "line 1: \"0,0.5\" is more than one value"),
         ("0,0\n1,2\n2,4\n", "line 2: \"1,2\" could be a row number"),
-        ("angle,time\n0,7\n10,8\n", "line 2: \"0,7\" is more than one value"),
+        ("where,when\n0,7\n10,8\n", "line 2: \"0,7\" is more than one value"),
+        ("n,angle\n0,0\n1,1,5\n", "line 3: \"1,1,5\" does not fit"),
+        ("n,angle\n0,0\n1,\n", "line 3: \"1,\" does not fit"),
         ("720\n1,080\n", "line 2: \"1,080\" could have"),
         ("0.5\n1,5\n", "line 2: \"1,5\" has a comma but line 1"),
         ("angle\n\n", "no angles"),

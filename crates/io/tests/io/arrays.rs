@@ -1,4 +1,4 @@
-use raysum_io::{ErrorKind, Result, Sample, Source, Span, memory, write_npy};
+use raysum_io::{ErrorKind, Output, Result, Sample, Source, Span, memory, stage_array};
 
 use crate::files::*;
 
@@ -98,7 +98,7 @@ fn other_element_types_are_refused_by_name() {
     for (descr, name) in cases {
         assert_fails(read::<f32>(&npy(descr, false, "(1, 1)", &[0; 16]), None), ErrorKind::Unsupported, name);
     }
-    assert_fails(read::<f32>(b"II*\0rest", None), ErrorKind::Unsupported, "TIFF");
+    assert_fails(read::<f32>(b"\x1f\x8brest", None), ErrorKind::Unsupported, "gzip");
     assert_fails(read::<f32>(&npy_with_header(4, "{}", &[]), None), ErrorKind::Unsupported, "version 4.0");
 }
 
@@ -160,8 +160,8 @@ fn archives_list_everything_and_read_what_they_can() {
     let expected = [
         ("settings", "object", None, true),
         ("broken", "unknown", None, true),
-        ("sod", "float32", Some("210.66"), false),
-        ("name", "str", Some("\"ok\""), true),
+        ("sod", "float32", Some("210.66".into()), false),
+        ("name", "str", Some("\"ok\"".into()), true),
         ("scan/data", "float64", None, false),
     ];
     assert_eq!(listed.collect::<Vec<_>>(), expected);
@@ -177,9 +177,13 @@ fn archives_list_everything_and_read_what_they_can() {
 
 #[test]
 fn written_files_follow_the_specification() {
-    let mut bytes = Vec::new();
-    write_npy(&mut bytes, &[2], &[-1.5f32, 10.0]).unwrap();
-    let header = format!("{:117}\n", "{'descr': '<f4', 'fortran_order': False, 'shape': (2, ), }");
-    assert_eq!(bytes, npy_with_header(1, &header, &[0, 0, 0xc0, 0xbf, 0, 0, 0x20, 0x41]));
-    assert!(write_npy(&mut bytes, &[3], &[1.0f64]).is_err());
+    let folder = tempfile::tempdir().unwrap();
+    let output = Output::new(folder.path().join("a.npy")).unwrap();
+    stage_array(&output, &[1, 2], &[-1.5f32, 10.0], None).unwrap().commit().unwrap();
+    let header = format!("{:117}\n", "{'descr': '<f4', 'fortran_order': False, 'shape': (1, 2, ), }");
+    assert_eq!(
+        std::fs::read(output.name()).unwrap(),
+        npy_with_header(1, &header, &[0, 0, 0xc0, 0xbf, 0, 0, 0x20, 0x41])
+    );
+    assert!(stage_array(&output, &[1, 3], &[1.0f64], None).is_err());
 }

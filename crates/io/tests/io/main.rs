@@ -5,3 +5,5 @@ mod arrays;
 mod files;
 mod outputs;
 mod pictures;
+mod series;
+mod setups;

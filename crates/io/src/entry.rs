@@ -1,0 +1,143 @@
+use std::sync::Arc;
+
+use crate::element::Element;
+use crate::{Error, ErrorKind, Result, memory};
+
+/// The description of one array in a file.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Entry {
+    pub(crate) key: String,
+    pub(crate) shape: Vec<usize>,
+    pub(crate) dtype: String,
+    pub(crate) value: Option<Scalar>,
+    pub(crate) problem: Option<(ErrorKind, String)>,
+    /// Those that hold text.
+    pub(crate) attributes: Vec<(String, String)>,
+    pub(crate) voxel: Option<[f64; 3]>,
+    pub(crate) missing_frame: Option<String>,
+    pub(crate) buffer_bytes: usize,
+    /// The stored axis of each axis; empty if they are the same.
+    pub(crate) order: Vec<usize>,
+    /// The indices kept along the first stored axis.
+    pub(crate) picks: Option<Arc<[usize]>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Scalar {
+    Number(Element, f64),
+    Text(String),
+}
+
+impl Entry {
+    pub(crate) fn new(key: &str, shape: &[usize], dtype: &str) -> Self {
+        Self { key: key.to_owned(), shape: shape.to_vec(), dtype: dtype.to_owned(), ..Self::default() }
+    }
+
+    pub(crate) fn with_problem(self, error: &Error) -> Self {
+        Self { problem: Some((error.kind(), error.to_string())), ..self }
+    }
+
+    pub(crate) fn of_text(key: &str, text: String) -> Self {
+        let entry = Self { value: Some(Scalar::Text(text)), ..Self::new(key, &[], "str") };
+        entry.with_problem(&Error::unsupported("holds text, not numbers"))
+    }
+
+    /// Refuses an array that cannot come from so many stored bytes, each of which unpacks to at most `ratio`.
+    pub(crate) fn check_size(&self, element: Element, stored: u64, ratio: u32) -> Result<()> {
+        let promised = memory::count(&self.shape).saturating_mul(element.size() as u128);
+        if promised <= u128::from(stored) * u128::from(ratio) {
+            return Ok(());
+        }
+        let (Self { dtype, shape, .. }, promised) = (self, memory::describe(promised));
+        Err(Error::malformed(format!(
+            "the file is cut off: {dtype} of shape {shape:?} takes {promised}, but only {stored} bytes are there; \
+             copy or save it again"
+        )))
+    }
+
+    /// The array's name in its container, with `/` between groups; empty in a format that holds one array.
+    pub fn key(&self) -> &str {
+        &self.key
+    }
+
+    /// The length of each axis; empty for a scalar.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// The stored element type under its NumPy name, such as `uint16` or `float64`.
+    pub fn dtype(&self) -> &str {
+        &self.dtype
+    }
+
+    /// The value as text, if the array is a single number or a short string. A string is quoted.
+    pub fn value(&self) -> Option<String> {
+        self.value.as_ref().map(|value| match value {
+            Scalar::Number(element, number) => element.format(*number),
+            Scalar::Text(text) => format!("{text:?}"),
+        })
+    }
+
+    /// Why the array cannot be read as real numbers, if it cannot.
+    pub fn problem(&self) -> Option<&str> {
+        self.problem.as_ref().map(|(_, message)| message.as_str())
+    }
+
+    /// The size of a voxel along x, y and z in mm, if the file states it.
+    pub fn voxel(&self) -> Option<[f64; 3]> {
+        self.voxel.filter(|voxel| voxel.iter().all(|&size| size > 0.0 && size.is_finite()))
+    }
+
+    /// For a series of files whose numbers skip one: the name of the first that is missing.
+    pub fn missing_frame(&self) -> Option<&str> {
+        self.missing_frame.as_deref()
+    }
+
+    /// About the most memory that decoding takes, beside the values read.
+    pub fn buffer_bytes(&self) -> usize {
+        self.buffer_bytes
+    }
+
+    /// The same array with its axes in another order: axis `i` is this entry's axis `order[i]`. Reading it takes no more memory.
+    pub fn transposed(&self, order: &[usize]) -> Result<Self> {
+        if order.len() != self.shape.len() || !(0..order.len()).all(|axis| order.contains(&axis)) {
+            let message = format!("{order:?} is not an order of the axes of an array of shape {:?}", self.shape);
+            return Err(Error::new(ErrorKind::Shape, message));
+        }
+        let shape = order.iter().map(|&axis| self.shape[axis]).collect();
+        Ok(Self { shape, order: order.iter().map(|&axis| self.stored_axis(axis)).collect(), ..self.clone() })
+    }
+
+    pub(crate) fn stored_axis(&self, axis: usize) -> usize {
+        self.order.get(axis).copied().unwrap_or(axis)
+    }
+
+    /// Only these frames of an array that is as it is stored.
+    pub(crate) fn picked(&self, frames: Vec<usize>) -> Self {
+        let shape = [&[frames.len()], &self.shape[1..]].concat();
+        Self { shape, picks: Some(frames.into()), ..self.clone() }
+    }
+
+    /// The number of axes with more than one element.
+    pub(crate) fn long_axes(&self) -> usize {
+        self.shape.iter().filter(|&&len| len > 1).count()
+    }
+
+    pub(crate) fn attribute(&self, name: &str) -> Option<&str> {
+        self.attributes.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, text)| text.trim())
+    }
+
+    pub(crate) fn number(&self) -> Option<f64> {
+        match self.value {
+            Some(Scalar::Number(_, number)) if number.is_finite() => Some(number),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn text(&self) -> Option<&str> {
+        match &self.value {
+            Some(Scalar::Text(text)) => Some(text.trim()),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Virtual datasets, which are pieces of others.
+//!
+//! The library reads the whole of one for any part of it, and fills in zeros for a file that is missing. So the pieces are followed
+//! here.
+
+use std::ops::Range;
+
+use rust_hdf5::{H5Dataset, Selection};
+
+use super::links::{Files, Object};
+use super::{Stored, failure};
+use crate::dense::Target;
+use crate::{Error, Result, Span, memory};
+
+/// A box of a virtual dataset, and the box of the same sides in another dataset that fills it.
+pub(super) struct Piece {
+    place: Vec<Range<usize>>,
+    from: Vec<Range<usize>>,
+    pub source: Stored,
+}
+
+fn unsupported() -> Error {
+    Error::unsupported("is a virtual dataset whose pieces are not plain blocks; copy it into an ordinary one with h5py")
+}
+
+fn long_axes(sides: &[Range<usize>]) -> impl Iterator<Item = usize> {
+    (0..sides.len()).filter(|&axis| sides[axis].len() > 1)
+}
+
+/// The one box that a selection fills.
+fn block(selection: &Selection, shape: &[usize]) -> Result<Vec<Range<usize>>> {
+    let dims: Vec<u64> = shape.iter().map(|&len| len as u64).collect();
+    let sides: Vec<Range<usize>> = match selection.bounds() {
+        _ if *selection == Selection::All => return Ok(shape.iter().map(|&len| 0..len).collect()),
+        Some((first, last)) => {
+            first.iter().zip(last).map(|(&first, last)| first as usize..last.saturating_add(1) as usize).collect()
+        }
+        None => return Err(unsupported()),
+    };
+    if sides.len() != shape.len() || sides.iter().zip(shape).any(|(side, &len)| side.end > len) {
+        return Err(Error::malformed(
+            "a piece of this virtual dataset has fewer frames than it should; copy its file again",
+        ));
+    }
+    let filled = |(_, counts): &(Vec<u64>, Vec<u64>)| counts.iter().map(|&count| u128::from(count)).product::<u128>();
+    let is_solid =
+        selection.to_boxes(&dims).is_ok_and(|boxes| boxes.iter().map(filled).sum::<u128>() == volume(&sides));
+    if is_solid { Ok(sides) } else { Err(unsupported()) }
+}
+
+fn volume(sides: &[Range<usize>]) -> u128 {
+    memory::count(&sides.iter().map(Range::len).collect::<Vec<_>>())
+}
+
+/// The pieces of a dataset in `file`, which has none unless it is virtual.
+pub(super) fn of(files: &mut Files, file: usize, dataset: &H5Dataset, depth: usize) -> Result<Vec<Piece>> {
+    let mut pieces = Vec::new();
+    for mapping in dataset.virtual_mappings().map_err(failure)? {
+        let root = Object { file: files.named(file, &mapping.source_file_name)?, path: String::new() };
+        let object = files.resolve(&root, &mapping.source_dset_name, 0)?;
+        let source = Stored::open(files, &object, depth + 1)?;
+        let (place, from) = (
+            block(&mapping.virtual_selection, &dataset.shape())?,
+            block(&mapping.source_selection, &source.dataset.shape())?,
+        );
+        if !long_axes(&place).map(|axis| place[axis].len()).eq(long_axes(&from).map(|axis| from[axis].len())) {
+            return Err(unsupported());
+        }
+        pieces.push(Piece { place, from, source });
+    }
+    // Gaps between a detector's modules are usual, but a dataset that is mostly gaps was never filled.
+    if !pieces.is_empty()
+        && 2 * pieces.iter().map(|piece| volume(&piece.place)).sum::<u128>() < memory::count(&dataset.shape())
+    {
+        return Err(Error::malformed("most of this virtual dataset comes from no file; the scan was not finished"));
+    }
+    Ok(pieces)
+}
+
+impl Piece {
+    pub fn read(&self, spans: &[Span], target: &mut Target) -> Result<()> {
+        let (before, inside): (Vec<_>, Vec<_>) =
+            spans.iter().zip(&self.place).map(|(span, side)| span.within(side)).unzip();
+        if inside.iter().any(Span::is_empty) {
+            return Ok(());
+        }
+        let mut spans: Vec<Span> = self.from.iter().map(|side| Span::new(side.clone(), 1)).collect();
+        let mut strides = vec![1; spans.len()];
+        for (own, theirs) in long_axes(&self.place).zip(long_axes(&self.from)) {
+            (spans[theirs], strides[theirs]) = (spans[theirs].part(inside[own]), target.strides[own]);
+        }
+        self.source.read(&spans, &mut Target { strides: &strides, ..target.at(&before) })
+    }
+}

@@ -1,0 +1,104 @@
+//! Nikon's `.xtekct` headers: `Key=Value` lines beside a numbered series of TIFF files.
+
+use std::path::Path;
+
+use crate::images::{Images, series};
+use crate::{AngleValues, BeamKind, Center, Error, Result, Setup, ViewAngles, text, units};
+
+pub(crate) fn is_header(path: &Path, start: &[u8]) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xtekct"))
+        || text::decode(start).is_ok_and(|text| text.trim_start().to_lowercase().starts_with("[xtekct]"))
+}
+
+/// Each line's number, key and value.
+pub(crate) struct Header(Vec<(usize, String, String)>);
+
+impl Header {
+    pub fn read(path: &Path) -> Result<Self> {
+        let (text, mut lines, mut is_ours) = (text::read(path)?, Vec::new(), true);
+        for (number, line) in (1..).zip(text.lines().map(str::trim)) {
+            if let Some(section) = line.strip_prefix('[') {
+                is_ours = section.trim_end_matches(']').trim().eq_ignore_ascii_case("xtekct");
+            } else if let Some((key, value)) = line.split_once('=').filter(|_| is_ours) {
+                lines.push((number, key.trim().to_owned(), value.trim().trim_matches('"').to_owned()));
+            }
+        }
+        Ok(Self(lines))
+    }
+
+    fn line(&self, key: &str) -> Option<(usize, &str)> {
+        let line = self.0.iter().find(|(_, own, value)| own.eq_ignore_ascii_case(key) && !value.is_empty());
+        line.map(|(number, _, value)| (*number, value.as_str()))
+    }
+
+    /// The software writes in its user's locale, and never groups thousands.
+    pub fn number(&self, key: &str) -> Result<Option<f64>> {
+        let Some((line, text)) = self.line(key) else { return Ok(None) };
+        let number = text.replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite());
+        number
+            .map(Some)
+            .ok_or_else(|| Error::malformed(format!("line {line}: {key} is {text:?}, not a number; correct it")))
+    }
+
+    fn positive(&self, key: &str) -> Result<f64> {
+        let lacking = || Error::malformed(format!("has no {key} above 0; the header may be cut off, so copy it again"));
+        self.number(key)?.filter(|&number| number > 0.0).ok_or_else(lacking)
+    }
+
+    fn count(&self, key: &str) -> Result<usize> {
+        let count = Some(self.positive(key)?).filter(|count| count.fract() == 0.0);
+        count
+            .map(|count| count as usize)
+            .ok_or_else(|| Error::malformed(format!("{key} is not a whole number; correct it")))
+    }
+
+    pub fn setup(&self) -> Result<Setup> {
+        let (line, unit) = self.line("Units").unwrap_or((0, "mm"));
+        let unit = units::millimetres(unit)
+            .ok_or_else(|| Error::unsupported(format!("line {line}: {unit:?} is not a metric unit")))?;
+        let (sod, sdd) = (unit * self.positive("SrcToObject")?, unit * self.positive("SrcToDetector")?);
+        let detector = vec![self.count("DetectorPixelsX")?, self.count("DetectorPixelsY")?];
+        let pitch = vec![unit * self.positive("DetectorPixelSizeX")?, unit * self.positive("DetectorPixelSizeY")?];
+        let or_zero = |key| self.number(key).map(Option::unwrap_or_default);
+        let count = self.count("Projections")?;
+        let step =
+            self.number("AngularStep")?.ok_or_else(|| Error::malformed("has no AngularStep; copy the header again"))?;
+        // Seen with the images' columns as they are stored, the scanner turns the other way from ours.
+        let values = AngleValues::Even { start: 0.0 - or_zero("InitialAngle")?, step: -step, count: Some(count) };
+        let shift = match self.number("ObjectOffsetX")? {
+            Some(at_axis) => at_axis * sdd / sod,
+            None => (or_zero("CentreOfRotationTop")? + or_zero("CentreOfRotationBottom")?) / 2.0,
+        };
+        // The shift is 0 until someone has measured it.
+        let is_known = shift != 0.0 && or_zero("DetectorOffsetX")? == 0.0;
+        let center = is_known.then(|| Center::At((detector[0] - 1) as f64 / 2.0 + unit * shift / pitch[0]));
+        let (beam, angles) = (Some(BeamKind::Cone), Some(ViewAngles { values, in_degrees: true }));
+        Ok(Setup { beam, sod: Some(sod), sdd: Some(sdd), detector, pitch, center, angles, ..Setup::default() })
+    }
+
+    /// What the header states and the geometry cannot hold.
+    pub fn doubts(&self) -> Result<Vec<String>> {
+        let mut doubts = Vec::new();
+        for key in ["ObjectRoll", "ObjectTilt", "DetectorOffsetY", "CoefX2", "CoefX3", "CoefX4"] {
+            let stated = self.number(key)?.filter(|&value| value != 0.0);
+            doubts.extend(stated.map(|value| format!("the header's {key} of {value} is not applied")));
+        }
+        if self.number("CentreOfRotationTop")? != self.number("CentreOfRotationBottom")? {
+            doubts.push("the header's rotation axis leans, and is taken as upright".into());
+        }
+        Ok(doubts)
+    }
+
+    /// The projections: the longest series whose names start with the scan's, or else the only one. It may be that there is none.
+    pub fn images(&self, path: &Path) -> Result<Images> {
+        self.setup()?;
+        let beside = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let named = self.line("InputFolderName").map(|(_, name)| beside.join(name.replace('\\', "/")));
+        let mut all = series::in_folder(&named.filter(|folder| folder.is_dir()).unwrap_or(beside.into()))?;
+        let name = self.line("Name").map_or(String::new(), |(_, name)| name.to_lowercase());
+        if all.len() > 1 {
+            all.retain(|series| series.key.to_lowercase().starts_with(&name));
+        }
+        Ok(Images::of_series(all.into_iter().max_by_key(|series| series.files.len()).into_iter().collect()))
+    }
+}

@@ -1,0 +1,194 @@
+//! A scan's geometry as far as one source states it.
+
+mod read;
+
+use std::fmt::Write;
+use std::path::Path;
+
+use crate::{Result, nikon, source, text};
+
+/// The version of the geometry files written, and the latest that is read.
+const VERSION: i64 = 1;
+
+/// The shape of the beam.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BeamKind {
+    /// Parallel rays.
+    Parallel,
+    /// A fan in each slice.
+    Fan,
+    /// A cone.
+    Cone,
+}
+
+impl BeamKind {
+    /// Every choice.
+    pub const ALL: &'static [Self] = &[Self::Parallel, Self::Fan, Self::Cone];
+
+    /// Its name in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Parallel => "parallel",
+            Self::Fan => "fan",
+            Self::Cone => "cone",
+        }
+    }
+}
+
+/// The detector column of the rotation axis.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Center {
+    /// To be found from the data.
+    Auto,
+    /// Counted from 0.
+    At(f64),
+}
+
+/// The angle of every view.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ViewAngles {
+    /// The numbers.
+    pub values: AngleValues,
+    /// Their unit, which is otherwise the radian.
+    pub in_degrees: bool,
+}
+
+/// Angles without their unit.
+#[derive(Clone, Debug, PartialEq)]
+pub enum AngleValues {
+    /// Evenly spaced.
+    Even {
+        /// The first.
+        start: f64,
+        /// From one to the next.
+        step: f64,
+        /// How many, if that is stated.
+        count: Option<usize>,
+    },
+    /// One for each view.
+    List(Vec<f64>),
+}
+
+/// A geometry of which any part may be unstated. Lengths are in mm.
+///
+/// The fields are the keys of a geometry file, and mean what the `raysum` command's flags of the same names do. A list has one value
+/// for each axis, or fewer where that flag allows it, and is empty if it is unstated.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("scan.toml");
+/// std::fs::write(&path, "version = 1\nbeam = 'fan'\nsod = 110\nsdd = 300\nangles_deg = { start = 0, step = 3 }")?;
+/// let setup = raysum_io::Setup::read(&path)?;
+/// assert_eq!((setup.sdd, setup.center), (Some(300.0), None));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The shape of the beam.
+    pub beam: Option<BeamKind>,
+    /// From the source to the rotation axis.
+    pub sod: Option<f64>,
+    /// From the source to the detector.
+    pub sdd: Option<f64>,
+    /// How far the source rises in one turn.
+    pub helix_feed: Option<f64>,
+    /// `[cols, rows]`.
+    pub detector: Vec<usize>,
+    /// Whether the detector is a cylinder about the source, and not a plane. Its key is `detector_shape`.
+    pub is_arc: Option<bool>,
+    /// A cell's width and height.
+    pub pitch: Vec<f64>,
+    /// The column of the rotation axis.
+    pub center: Option<Center>,
+    /// The row in the plane of the source.
+    pub center_row: Option<f64>,
+    /// `[nx, ny, nz]`.
+    pub size: Vec<usize>,
+    /// A voxel's size along x, y and z.
+    pub voxel: Vec<f64>,
+    /// The position of the volume's centre.
+    pub volume_offset: Vec<f64>,
+    /// Its key is `angles_deg` or `angles_rad`.
+    pub angles: Option<ViewAngles>,
+}
+
+impl Setup {
+    /// Reads a geometry file: our TOML, or a Nikon `.xtekct` header. It may be UTF-8 or UTF-16, with keys in any letter case.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let read = || match source::recognise(path)? {
+            Some("xtekct") => nikon::Header::read(path)?.setup(),
+            _ => read::parse(&text::read(path)?, path.parent().unwrap_or(Path::new(""))),
+        };
+        read().map_err(|error| error.at(path))
+    }
+
+    /// Takes from `other` all that this leaves unstated. A beam stated here as parallel takes no distances.
+    pub fn or(self, other: Self) -> Self {
+        fn list<T>(own: Vec<T>, other: Vec<T>) -> Vec<T> {
+            if own.is_empty() { other } else { own }
+        }
+        let has_source = self.beam != Some(BeamKind::Parallel);
+        Self {
+            beam: self.beam.or(other.beam),
+            sod: self.sod.or(other.sod.filter(|_| has_source)),
+            sdd: self.sdd.or(other.sdd.filter(|_| has_source)),
+            helix_feed: self.helix_feed.or(other.helix_feed),
+            detector: list(self.detector, other.detector),
+            is_arc: self.is_arc.or(other.is_arc),
+            pitch: list(self.pitch, other.pitch),
+            center: self.center.or(other.center),
+            center_row: self.center_row.or(other.center_row),
+            size: list(self.size, other.size),
+            voxel: list(self.voxel, other.voxel),
+            volume_offset: list(self.volume_offset, other.volume_offset),
+            angles: self.angles.or(other.angles),
+        }
+    }
+
+    /// The text of a geometry file that reads back as this.
+    pub fn to_toml(&self) -> String {
+        fn list<T: std::fmt::Debug>(values: &[T]) -> Option<String> {
+            (!values.is_empty()).then(|| format!("{values:?}"))
+        }
+        let number = |value: Option<f64>| value.map(|value| format!("{value:?}"));
+        let angles = self.angles.as_ref().map(|angles| match &angles.values {
+            AngleValues::List(values) => format!("{values:?}"),
+            AngleValues::Even { start, step, count } => {
+                format!(
+                    "{{ start = {start:?}, step = {step:?}{} }}",
+                    count.map(|n| format!(", count = {n}")).unwrap_or_default()
+                )
+            }
+        });
+        let center = self.center.and_then(|center| match center {
+            Center::Auto => Some("\"auto\"".into()),
+            Center::At(col) => number(Some(col)),
+        });
+        let lines = [
+            ("beam", self.beam.map(|beam| format!("{:?}", beam.name()))),
+            ("sod", number(self.sod)),
+            ("sdd", number(self.sdd)),
+            ("helix_feed", number(self.helix_feed)),
+            ("detector", list(&self.detector)),
+            ("detector_shape", self.is_arc.map(|is_arc| if is_arc { "\"arc\"" } else { "\"flat\"" }.into())),
+            ("pitch", list(&self.pitch)),
+            ("center", center),
+            ("center_row", number(self.center_row)),
+            ("size", list(&self.size)),
+            ("voxel", list(&self.voxel)),
+            ("volume_offset", list(&self.volume_offset)),
+            (
+                if self.angles.as_ref().is_some_and(|angles| angles.in_degrees) { "angles_deg" } else { "angles_rad" },
+                angles,
+            ),
+        ];
+        let mut text = format!("# A raysum geometry. Lengths are in mm.\nversion = {VERSION}\n");
+        for (key, value) in lines.iter().filter_map(|(key, value)| Some((key, value.as_ref()?))) {
+            writeln!(text, "{key} = {value}").ok();
+        }
+        text
+    }
+}

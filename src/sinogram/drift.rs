@@ -1,0 +1,101 @@
+use super::normalize::check_frames;
+use crate::error::check;
+use crate::num::{quantile, sort, total};
+use crate::{Real, Result, Workspace};
+
+/// The views are judged in this many groups, since an object may reach the edge in only a few.
+const GROUPS: usize = 12;
+
+const fn strip_width(cols: usize) -> usize {
+    crate::num::greater(cols / 32, 1)
+}
+
+/// Elements of workspace that [`air_levels`] needs for so many views of `[cols, rows]` cells.
+pub const fn air_levels_scratch_len([cols, rows]: [usize; 2], views: usize) -> usize {
+    total([views.saturating_mul(3), rows.saturating_mul(2), rows.saturating_mul(2 * strip_width(cols))])
+}
+
+/// Writes what air reads in each view of the line integrals in `data`. That follows the source's flux, and is 0 only if the flat
+/// field had the same. A few detector rows are enough.
+///
+/// It is measured at the detector's sides. The outer 3% of a row is air if, throughout the scan, it is about as clear as the row's
+/// clearest part and the line integrals do not rise from it inwards. Returns whether there is any such strip. If not, the levels are 0.
+///
+/// ```
+/// use raysum::{Executor, Workspace, sinogram};
+///
+/// let view = |air: f64| (0..64).map(move |col| if (20..40).contains(&col) { air + 1.0 } else { air });
+/// let (data, mut levels) = (Vec::from_iter(view(0.25).chain(view(0.5))), [0.0; 2]);
+/// let mut buffer = vec![0.0; sinogram::air_levels_scratch_len([64, 1], 2)];
+/// assert!(sinogram::air_levels([64, 1], &data, &mut levels, Workspace::new(&mut buffer, Executor::serial()))?);
+/// assert_eq!(levels, [0.25, 0.5]);
+/// # Ok::<(), raysum::Error>(())
+/// ```
+pub fn air_levels<T: Real>(
+    [cols, rows]: [usize; 2],
+    data: &[T],
+    levels: &mut [T],
+    mut work: Workspace<T>,
+) -> Result<bool> {
+    let cells = check_frames("the line integrals", cols.saturating_mul(rows), data)?;
+    let (views, width) = (data.len() / cells, strip_width(cols));
+    check::len("the air levels", views, levels.len())?;
+    work.require(air_levels_scratch_len([cols, rows], views))?;
+    levels.fill(T::zero());
+    if cols < 16 {
+        return Ok(false);
+    }
+    let (rises, excesses, spare) = (work.take(views)?, work.take(views)?, work.take(views)?);
+    let (is_air, pool) = (work.take(2 * rows)?, work.take(2 * rows * width)?);
+    let extremes = |rays: &[T]| extremes(cols, rays);
+    let contrast = data.chunks(cells).map(extremes).map(|[low, high]| (high - low).wide()).sum::<f64>() / views as f64;
+    // Number `index` from the edge, on one side of one row.
+    let strip = |view: usize, side: usize, index: usize| {
+        let col = if side.is_multiple_of(2) { index * width } else { cols - (index + 1) * width };
+        &data[view * cells + side / 2 * cols + col..][..width]
+    };
+    for (side, is_air) in is_air.iter_mut().enumerate() {
+        for (view, (rise, excess)) in rises.iter_mut().zip(excesses.iter_mut()).enumerate() {
+            let (outer, row) = (mean(strip(view, side, 0)), &data[view * cells + side / 2 * cols..][..cols]);
+            (*rise, *excess) = (mean(strip(view, side, 1)) - outer, outer - extremes(row)[0]);
+        }
+        spare.iter_mut().zip(rises.windows(2)).for_each(|(step, pair)| *step = (pair[1] - pair[0]).abs());
+        // The deviation of one rise. An object changes little from view to view.
+        let noise = quantile(&mut spare[..views - 1], 0.5).wide() / 0.954;
+        let stays_below = |values: &[T], limit: f64, group: usize| {
+            values.chunks(group).all(|group| {
+                let count = group.len() as f64;
+                mean(group).wide() <= limit + 4.0 * noise / libm::sqrt(count)
+            })
+        };
+        let group = views.div_ceil(GROUPS);
+        let is_level = stays_below(rises, 0.005 * contrast, views) && stays_below(rises, 0.01 * contrast, group);
+        let is_clear = stays_below(excesses, 0.1 * contrast + 2.0 * noise, group);
+        *is_air = if contrast > 8.0 * noise && is_level && is_clear { T::one() } else { T::zero() };
+    }
+    let sides = (0..2 * rows).filter(|&side| is_air[side] > T::zero());
+    let pool = &mut pool[..sides.clone().count() * width];
+    for (view, level) in levels.iter_mut().enumerate().filter(|_| sides.clone().next().is_some()) {
+        pool.chunks_mut(width).zip(sides.clone()).for_each(|(slots, side)| slots.copy_from_slice(strip(view, side, 0)));
+        sort(pool);
+        *level = mean(&pool[pool.len() / 4..pool.len() - pool.len() / 4]);
+    }
+    Ok(!pool.is_empty())
+}
+
+/// What the open beam reads, for counts that have no flat field: the brightest 3% of a row, averaged over the views.
+pub fn brightest_level<T: Real>([cols, rows]: [usize; 2], counts: &[T]) -> Result<f64> {
+    let cells = check_frames("the counts", cols.saturating_mul(rows), counts)?;
+    let sum: f64 = counts.chunks(cells).map(|view| extremes(cols, view)[1].wide()).sum();
+    Ok(sum / (counts.len() / cells) as f64)
+}
+
+fn mean<T: Real>(rays: &[T]) -> T {
+    T::of(rays.iter().map(|ray| ray.wide()).sum::<f64>() / rays.len() as f64)
+}
+
+/// The least and the greatest mean of a strip in some rows.
+fn extremes<T: Real>(cols: usize, rays: &[T]) -> [T; 2] {
+    let means = rays.chunks(cols).flat_map(|row| row.chunks_exact(strip_width(cols))).map(mean);
+    means.fold([T::infinity(), T::neg_infinity()], |[low, high], mean| [low.min(mean), high.max(mean)])
+}
