@@ -55,7 +55,11 @@ impl<T: Real> Driver<'_, '_, T> {
             self.summary.record("tolerance", Value::Number(tolerance));
             stop = rules(stop);
         }
-        run(&mut Tallied { solver, calls: self.calls, before: self.calls.get() }, stop, self.observer)
+        run(
+            &mut Tallied { solver, calls: self.calls, before: self.calls.get(), scale: self.scale },
+            stop,
+            self.observer,
+        )
     }
 }
 
@@ -64,6 +68,7 @@ struct Tallied<'a, T> {
     solver: &'a mut dyn Solver<T>,
     calls: &'a Cell<[f64; 2]>,
     before: [f64; 2],
+    scale: f64,
 }
 
 impl<T: Real> Solver<T> for Tallied<'_, T> {
@@ -74,7 +79,7 @@ impl<T: Real> Solver<T> for Tallied<'_, T> {
             (forward_calls, adjoint_calls) =
                 (forward_calls + progress.forward_calls, adjoint_calls + progress.adjoint_calls);
         }
-        Ok(Progress { forward_calls, adjoint_calls, ..progress })
+        Ok(Progress { forward_calls, adjoint_calls, data_scale: Some(self.scale), ..progress })
     }
 
     fn solution(&self) -> &[T] {

@@ -51,7 +51,7 @@ pub fn workspace_len<T: Real>(
 /// Reconstructs `volume` from the line integrals in `data`.
 ///
 /// The observer sees every iteration. The iterate, objective and residual that it is shown are those of the data divided
-/// by the summary's `data_scale`. The calls counted are all of the recipe's projections, those of its start included.
+/// by its [`data_scale`](crate::solver::Progress::data_scale). The calls counted are all of the recipe's projections, those of its start included.
 /// If it cancels, `volume` holds the last iterate, in the data's own units.
 ///
 /// FBP calls the observer after each batch of views, with the [share done](crate::solver::Progress::share_done). Cancelling it

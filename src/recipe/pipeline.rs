@@ -154,7 +154,7 @@ impl<T: Real> Recipe<T> {
         vector::update(executor, [volume], [], |[x], []| *x = clamp(*x * divisor));
         let progress = &mut outcome.progress;
         progress.objective = progress.objective.map(|objective| objective * scale * scale);
-        progress.residual = progress.residual.map(|residual| residual * scale);
+        (progress.residual, progress.data_scale) = (progress.residual.map(|residual| residual * scale), None);
         if outcome.reason == Reason::Iterations && settings.iterations.is_none() && !self.scheduled {
             problem.driver.summary.warn(Warning::NotConverged { iterations: progress.iteration });
         }

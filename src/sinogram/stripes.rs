@@ -63,6 +63,7 @@ pub fn remove_stripes<T: Real>(
                 for (level, error) in errors.iter_mut().enumerate() {
                     *error = minmod(excess(|k| near[k][level], &mut scratch[..near.len()]), T::of(1.5) * *error);
                 }
+                *errors = steady(*errors);
             }
         });
         executor.for_each(data.chunks_mut(cells * BLOCK), |frames| {
@@ -95,6 +96,16 @@ fn measure<'a, T: Real>(views: usize, near: impl Fn(usize) -> &'a [T], mut scrat
         (found[0][level], found[1][level]) = (mean(width / 2), excess(mean, &mut scratch[..width]));
     }
     found
+}
+
+/// A cell's error changes steadily with the level, so one that stands alone is the object's. This is Tukey's running median of three.
+fn steady<T: Real>(errors: [T; LEVELS]) -> [T; LEVELS] {
+    let beyond = |near: T, far: T| near + T::of(2.0) * (near - far);
+    core::array::from_fn(|level| {
+        let before = if level > 0 { errors[level - 1] } else { beyond(errors[1], errors[2]) };
+        let after = if level + 1 < LEVELS { errors[level + 1] } else { beyond(errors[level - 1], errors[level - 2]) };
+        errors[level].max(before.min(after)).min(before.max(after))
+    })
 }
 
 /// The one nearer to 0, or 0 if their signs differ.

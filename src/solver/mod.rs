@@ -118,6 +118,9 @@ pub struct Progress {
     pub adjoint_calls: f64,
     /// For a direct method, which makes no iterations, the share of its work that is done.
     pub share_done: Option<f64>,
+    /// For a recipe, what it divides the data by. The iterate and the residual are smaller by that factor, and the objective by its
+    /// square.
+    pub data_scale: Option<f64>,
     /// Whether more iterations would change nothing but rounding.
     pub converged: bool,
 }

@@ -110,7 +110,7 @@ pub struct ProjectArgs {
     pub geometry: GeometryArgs,
 }
 
-#[derive(Args)]
+#[derive(Parser)]
 pub struct InfoArgs {
     #[command(flatten)]
     pub input: InputArgs,
@@ -170,7 +170,7 @@ pub struct RunArgs {
     pub machine: MachineArgs,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 pub struct MachineArgs {
     /// The number of threads; results do not depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]

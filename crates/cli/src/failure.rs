@@ -5,49 +5,62 @@ use std::fmt;
 pub type Result<T> = std::result::Result<T, Failure>;
 
 #[derive(Debug)]
-pub struct Failure(pub String);
+pub struct Failure {
+    pub message: String,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    Input,
+    System,
+    Memory,
+    /// Ctrl-C ended the run early, and it has already said so.
+    Interrupt,
+}
 
 /// Returns a [`Failure`] with a formatted message.
 macro_rules! fail {
     ($($message:tt)*) => {
-        return Err($crate::failure::Failure(format!($($message)*)))
+        return Err($crate::failure::Failure::new(format!($($message)*)))
     };
 }
 pub(crate) use fail;
 
 impl Failure {
-    /// A run that Ctrl-C ended early, which has already said so.
-    pub fn interrupted() -> Self {
-        Self(String::new())
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), cause: Cause::Input }
     }
 
-    pub fn is_interrupted(&self) -> bool {
-        self.0.is_empty()
+    pub fn caused_by(self, cause: Cause) -> Self {
+        Self { cause, ..self }
     }
 
     /// Adds what to do, in terms of flags that the libraries do not know.
     pub fn advise(self, advice: &str) -> Self {
-        Self(format!("{}; {advice}", self.0))
+        Self { message: format!("{}; {advice}", self.message), ..self }
     }
 }
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.message)
     }
 }
 
 impl From<raysum::Error> for Failure {
     fn from(error: raysum::Error) -> Self {
-        Self(error.to_string())
+        Self::new(error.to_string())
     }
 }
 
 impl From<raysum_io::Error> for Failure {
     fn from(error: raysum_io::Error) -> Self {
-        let failure = Self(error.to_string());
+        let failure = Self::new(error.to_string());
         match error.kind() {
             raysum_io::ErrorKind::Overflow => failure.advise("use --precision f64"),
+            raysum_io::ErrorKind::Io => failure.caused_by(Cause::System),
+            raysum_io::ErrorKind::Memory => failure.caused_by(Cause::Memory),
             _ => failure,
         }
     }

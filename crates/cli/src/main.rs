@@ -1,47 +1,5 @@
-//! The `raysum` command. It translates between files, flags and the library, and holds no numerics.
+//! The `raysum` command.
 
-mod angles;
-mod args;
-mod commands;
-mod console;
-mod crop;
-mod failure;
-mod input;
-mod interrupt;
-mod measurement;
-mod mending;
-mod outputs;
-mod plan;
-mod prepare;
-mod report;
-mod runner;
-mod scan;
-mod setup;
-mod slabs;
-mod values;
-
-use std::process::ExitCode;
-
-use args::Command;
-use commands::project::Direction;
-
-fn main() -> ExitCode {
-    interrupt::watch();
-    let result = match args::parse() {
-        Command::Demo(args) => commands::demo::run(&args),
-        Command::Recon(args) => commands::recon::run(&args),
-        Command::Repair(args) => commands::repair::run(&args),
-        Command::Project(args) => commands::project::run(&args, Direction::Forward),
-        Command::Backproject(args) => commands::project::run(&args, Direction::Back),
-        Command::Info(args) => commands::info::run(&args),
-        Command::Methods => commands::methods::run(),
-    };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) if failure.is_interrupted() => ExitCode::from(interrupt::EXIT_CODE),
-        Err(failure) => {
-            console::note(format_args!("error: {failure}"));
-            ExitCode::FAILURE
-        }
-    }
+fn main() -> std::process::ExitCode {
+    raysum_cli::main()
 }

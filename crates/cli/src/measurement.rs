@@ -1,17 +1,19 @@
 //! From an input and its flags to a scan, and to the line integrals of any part of it.
 
+use std::ffi::OsString;
 use std::ops::Range;
 
+use clap::Parser;
 use raysum::analytic::Padding;
 use raysum::recipe::repair::Restoration;
 use raysum::sinogram::{self, Binning, mask_region};
 use raysum_io::{Center, Setup, Span, memory};
 
-use crate::args::{InputArgs, MendingArgs, ScanArgs};
+use crate::args::{InfoArgs, InputArgs, MendingArgs, ScanArgs};
 use crate::crop::Crop;
-use crate::failure::{Result, fail};
+use crate::failure::{Failure, Result, fail};
 use crate::input::{Input, read_finite};
-use crate::prepare::{Preparation, Projections};
+use crate::prepare::{Preparation, Projections, Survey};
 use crate::report::Report;
 use crate::runner::{Number, Runner};
 use crate::scan::{Height, Scan};
@@ -40,23 +42,40 @@ impl Measurement {
         Ok(Self { scan, preparation, setup, mending: args.mending.clone() })
     }
 
+    /// From the input, geometry and data flags as words, and any geometry that they leave unstated.
+    pub fn of_flags(words: Vec<OsString>, setup: Setup) -> Result<Self> {
+        let args = InfoArgs::try_parse_from([vec!["raysum".into()], words].concat()).map_err(|error| {
+            let text = error.to_string().replace("'--", "' --");
+            Failure::new(text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default())
+        })?;
+        let (flags, data) = (&args.scan.mending, &args.scan.data);
+        if flags.repairs() || flags.leaves_rays_out() || flags.outline.is_some() || data.slices.is_some() {
+            fail!("repairs and slices are chosen after the scan is opened");
+        }
+        let mut input = Input::open(&args.input)?;
+        input.scan.setup = setup.or(input.scan.setup);
+        Self::of(input, &args.input, &args.scan)
+    }
+
     pub fn input(&self) -> &Input {
         &self.preparation.input
     }
 
     /// Reads a few rows, settles what is automatic, and records the scan.
     pub fn survey<T: Number>(&mut self, runner: &mut Runner, report: &mut Report) -> Result<()> {
+        report.doubt(self.input());
         self.scan.warnings()?.into_iter().for_each(|warning| report.warn(warning));
         self.preparation.survey::<T>(Some(&self.scan), self.setup.center, runner, report)?;
         let is_found = self.preparation.survey.center.is_some();
-        self.settle()?;
+        self.adopt(self.preparation.survey.clone())?;
         report.set_scan(&self.scan)?;
         report.set("center_from", if is_found { "data" } else { self.setup.center.map_or("middle", |_| "given") });
         Ok(())
     }
 
-    /// Takes the centre that the survey found.
-    pub fn settle(&mut self) -> Result<()> {
+    /// Takes the results of a survey, which another process may have made.
+    pub fn adopt(&mut self, survey: Survey) -> Result<()> {
+        self.preparation.survey = survey;
         if let Some(center) = self.preparation.survey.center {
             self.setup.center = Some(Center::At(center));
             self.scan = Scan::new(
@@ -90,6 +109,32 @@ impl Measurement {
             fail!("--region leaves gaps that nothing here fills; add --complete, or use --method roi");
         }
         Ok(())
+    }
+
+    /// Some views of some rows, with no repair.
+    pub fn read_part<T: Number>(
+        &mut self,
+        views: Range<usize>,
+        rows: Range<usize>,
+        weighted: bool,
+        runner: &mut Runner,
+        report: &mut Report,
+    ) -> Result<Projections<T>> {
+        let (all, cells) = (0..self.scan.angles.views.len(), rows.len() * self.scan.detector.cols());
+        if views.is_empty() || rows.is_empty() || views.end > all.end || rows.end > self.scan.detector.rows() {
+            fail!("the scan has no views {views:?} or rows {rows:?}");
+        }
+        let held = if self.preparation.needs_all_views() { all } else { views.clone() };
+        self.preparation.count_afresh();
+        let band = self.preparation.band::<T>(&rows, runner)?;
+        let mut part = self.preparation.read(&band, held.clone(), weighted, runner)?;
+        for values in [Some(&mut part.data), part.weights.as_mut()].into_iter().flatten() {
+            values.truncate((views.end - held.start) * cells);
+            values.drain(..(views.start - held.start) * cells);
+            values.shrink_to_fit();
+        }
+        self.preparation.record(report);
+        Ok(part)
     }
 
     /// Reads every view of some rows and repairs them, which may extend `part`, their scan. They have weights if those are `wanted`, or

@@ -115,7 +115,7 @@ impl<T: Sample> Writing<'_, T> {
         for (_, content, output) in &self.outputs.0 {
             staged.push(match (content, &picture) {
                 (Content::Preview, Some(picture)) => output.stage(|file| picture.write_png(file))?,
-                (Content::Report, _) => output.stage(|file| report.write(file))?,
+                (Content::Report, _) => output.stage(|file| file.write_all(report.to_json().as_bytes()))?,
                 (Content::Geometry, _) => output.stage(|file| file.write_all(setup.to_toml().as_bytes()))?,
                 _ => continue,
             });

@@ -69,39 +69,35 @@ impl<T: Real> Job<'_, T> {
         };
         let is_streamed = self.method == Method::Fbp && is_divisible && !self.measurement.preparation.needs_all_views();
         let room = self.room();
-        let sized = |thickness: usize, views: usize| -> Result<Plan> {
-            let batch = if is_streamed && views < all { views.div_ceil(2) } else { views };
+        let sized = |thickness: usize, batch: usize| -> Result<Plan> {
+            let views = if is_streamed { all.min(2 * batch) } else { all };
             let plan =
                 Plan { slices: slices.clone(), thickness: thickness.min(count), views, batch, is_cut_out, bytes: 0 };
             Ok(Plan { bytes: self.bytes(&geometry, &plan)?, ..plan })
         };
-        let thickest = |views: usize| -> Result<Plan> {
-            let whole = sized(fixed.unwrap_or(count), views)?;
+        let thickest = |batch: usize| -> Result<Plan> {
+            let whole = sized(fixed.unwrap_or(count), batch)?;
             if fixed.is_some() || whole.bytes <= room {
                 return Ok(whole);
             }
             let (mut fits, mut over) = (1, count);
             while over - fits > 1 {
                 let middle = (fits + over) / 2;
-                *(if sized(middle, views)?.bytes <= room { &mut fits } else { &mut over }) = middle;
+                *(if sized(middle, batch)?.bytes <= room { &mut fits } else { &mut over }) = middle;
             }
             // Whole registers of slices, shared evenly among the slabs.
             let (fits, unit) = if fits >= SLAB { (fits / SLAB * SLAB, SLAB) } else { (fits, 1) };
-            let even = sized(count.div_ceil(count.div_ceil(fits)).next_multiple_of(unit), views)?;
-            if even.bytes <= room { Ok(even) } else { sized(fits, views) }
+            let even = sized(count.div_ceil(count.div_ceil(fits)).next_multiple_of(unit), batch)?;
+            if even.bytes <= room { Ok(even) } else { sized(fits, batch) }
         };
         // Thin slabs read and filter rows again, and small batches pass over the volume again.
         let mut best = thickest(all)?;
-        for views in [256, 128, 64, 32, 8, 1].into_iter().filter(|&views| is_streamed && views < all) {
-            if best.bytes <= room
-                && (best.thickness == count || best.thickness >= 4 * SLAB && (is_stack || best.views < all))
-            {
+        for batch in [128, 64, 32, 16, 4, 1].into_iter().filter(|&batch| self.method == Method::Fbp && batch < all) {
+            if best.bytes <= room && (best.thickness == count || best.thickness >= 4 * SLAB && is_stack) {
                 break;
             }
-            let plan = thickest(views)?;
-            if best.bytes > room
-                || plan.bytes <= room && plan.thickness >= best.thickness * if views < 32 { 4 } else { 2 }
-            {
+            let (plan, gain) = (thickest(batch)?, if batch < 32 { 4 } else { 1 });
+            if best.bytes > room || plan.bytes <= room && 2 * plan.thickness >= (2 * gain + 1) * best.thickness {
                 best = plan;
             }
         }

@@ -1,9 +1,9 @@
 //! The record of a run, for `--report`.
 
 use std::fmt::Display;
-use std::io::{self, Write};
 
 use raysum::recipe::{self, Summary};
+use raysum::solver::Outcome;
 use raysum_io::Span;
 use serde_json::{Map, Value};
 
@@ -24,7 +24,7 @@ pub struct Report {
 
 impl Report {
     pub fn new(command: &str, args: &InputArgs, input: &Input) -> Self {
-        let mut report = Self::of(input, false);
+        let mut report = Self { is_silent: false, ..Self::silent() };
         report.set("report_version", VERSION);
         report.set("raysum_version", env!("CARGO_PKG_VERSION"));
         report.set("command", command);
@@ -34,21 +34,21 @@ impl Report {
         report.set("key", Some(input.entry().key()).filter(|key| !key.is_empty()));
         report.set("input_shape", input.entry().shape());
         report.set("input_dtype", input.entry().dtype());
+        report.doubt(input);
         report
     }
 
     /// One that keeps its warnings without showing them.
-    pub fn silent(input: &Input) -> Self {
-        Self::of(input, true)
+    pub fn silent() -> Self {
+        Self { fields: Map::new(), warnings: Vec::new(), is_silent: true }
     }
 
-    fn of(input: &Input, is_silent: bool) -> Self {
-        let mut report = Self { fields: Map::new(), warnings: Vec::new(), is_silent };
-        input.scan.doubts.iter().for_each(|doubt| report.warn(doubt));
+    /// Warns of what was assumed or passed over in a file.
+    pub fn doubt(&mut self, input: &Input) {
+        input.scan.doubts.iter().for_each(|doubt| self.warn(doubt));
         if let Some(name) = input.entry().missing_frame() {
-            report.warn(format_args!("the frame {name} is missing from the series"));
+            self.warn(format_args!("the frame {name} is missing from the series"));
         }
-        report
     }
 
     pub fn warnings(&self) -> &[String] {
@@ -111,15 +111,18 @@ impl Report {
     /// The same, and how it ended.
     pub fn set_summary(&mut self, summary: &Summary) {
         self.set_parameters(summary);
-        self.set("iterations", summary.outcome().map_or(0, |outcome| outcome.progress.iteration));
-        if let Some(outcome) = summary.outcome() {
-            self.set("stop_reason", outcome.reason.name());
-            self.set("change", outcome.progress.change);
-            self.set("objective", outcome.progress.objective);
-            self.set("residual", outcome.progress.residual);
-            self.set("forward_calls", outcome.progress.forward_calls);
-            self.set("adjoint_calls", outcome.progress.adjoint_calls);
-        }
+        self.set("iterations", 0);
+        summary.outcome().into_iter().for_each(|outcome| self.set_outcome(outcome));
+    }
+
+    pub fn set_outcome(&mut self, Outcome { reason, progress, .. }: Outcome) {
+        self.set("iterations", progress.iteration);
+        self.set("stop_reason", reason.name());
+        self.set("change", progress.change);
+        self.set("objective", progress.objective);
+        self.set("residual", progress.residual);
+        self.set("forward_calls", progress.forward_calls);
+        self.set("adjoint_calls", progress.adjoint_calls);
     }
 
     /// Shows a warning now and keeps it for the file. The same warning is given only once.
@@ -133,12 +136,9 @@ impl Report {
         }
     }
 
-    /// Writes one field on each line, so that a long list of angles does not bury the rest.
-    pub fn write(&self, file: &mut dyn Write) -> io::Result<()> {
-        writeln!(file, "{{")?;
-        for (name, value) in &self.fields {
-            writeln!(file, "  {}: {value},", Value::from(name.as_str()))?;
-        }
-        writeln!(file, "  \"warnings\": {}\n}}", Value::from(self.warnings.as_slice()))
+    /// With one field on each line, so that a long list of angles does not bury the rest.
+    pub fn to_json(&self) -> String {
+        let fields = self.fields.iter().map(|(name, value)| format!("  {}: {value},\n", Value::from(name.as_str())));
+        format!("{{\n{}  \"warnings\": {}\n}}\n", String::from_iter(fields), Value::from(self.warnings.as_slice()))
     }
 }

@@ -33,8 +33,13 @@ impl Runner {
         let executor = args.isa.map_or(Ok(executor), |isa| executor.with_isa(isa))?;
         let threads = executor.thread_count();
         let pool = (rayon::ThreadPoolBuilder::new().num_threads(threads).build())
-            .map_err(|error| Failure(format!("cannot start {threads} threads ({error}); lower --threads")))?;
+            .map_err(|error| Failure::new(format!("cannot start {threads} threads ({error}); lower --threads")))?;
         Ok(Self { pool, executor, quiet: args.quiet, computing: Duration::ZERO })
+    }
+
+    /// With no progress bar.
+    pub fn quiet(threads: usize) -> Result<Self> {
+        Self::new(&MachineArgs { threads: Some(threads.min(1024) as u16), isa: None, quiet: true })
     }
 
     /// Runs `work` on the pool, and counts its time as computation.

@@ -89,6 +89,27 @@ impl Scan {
         Ok(Self { beam, detector, in_file: detector, grid, angles, feed: setup.helix_feed })
     }
 
+    /// The scan that a geometry states in full.
+    pub fn of_setup(setup: &Setup) -> Result<Self> {
+        let Some(&cols) = setup.detector.first() else {
+            fail!("give the size of the detector: --detector COLS[xROWS]")
+        };
+        if setup.center == Some(Center::Auto) {
+            fail!("the centre cannot be found without the data; give --center a column");
+        }
+        let (beam, angles) = (beam(setup)?, SelectedAngles::new(setup.angles.as_ref(), None, None)?);
+        let detector = detector(setup, [cols, setup.detector.get(1).copied().unwrap_or(1)])?;
+        let grid = grid(
+            setup,
+            beam,
+            &detector,
+            &angles,
+            requested_size(setup, setup.detector.len() == 1),
+            Height::FieldOfView,
+        )?;
+        Ok(Self { beam, detector, in_file: detector, grid, angles, feed: setup.helix_feed })
+    }
+
     pub fn beam_kind(&self) -> BeamKind {
         match self.beam {
             Beam::Fan { .. } => BeamKind::Fan,

@@ -33,7 +33,7 @@ pub fn run(args: &DemoArgs) -> Result<()> {
     let folder = &args.out;
     let mut runner = Runner::new(&args.machine)?;
     std::fs::create_dir_all(folder).map_err(|error| {
-        Failure(format!("cannot make the folder {}: {error}; choose another --out", folder.display()))
+        Failure::new(format!("cannot make the folder {}: {error}; choose another --out", folder.display()))
     })?;
     let output = |name: &str| Output::new(folder.join(name));
     let (picture_file, data_file) = (output("comparison.png")?, output("projections.npy")?);

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use raysum_io::{AngleValues, BeamKind, Center, Entry, ErrorKind, Setup, Source, Span};
 
-use crate::args::{InfoArgs, MachineArgs};
+use crate::args::InfoArgs;
 use crate::console::{print, rounded, sizes};
 use crate::crop::Crop;
 use crate::failure::Result;
@@ -141,7 +141,8 @@ fn describe_scan(args: &InfoArgs, input: Input) -> Result<()> {
 
     let is_parallel = setup.beam.is_none_or(|beam| beam == BeamKind::Parallel);
     let lacks_distance = !is_parallel && setup.sod.and(setup.sdd).is_none();
-    let (mut report, mut runner) = (Report::silent(&input), Runner::new(&MachineArgs::default())?);
+    let (mut report, mut runner) = (Report::silent(), Runner::quiet(1)?);
+    report.doubt(&input);
     let surveyed = if lacks_distance || setup.angles.is_none() {
         describe_setup(&setup)?;
         let needs = [
@@ -166,7 +167,7 @@ fn describe_scan(args: &InfoArgs, input: Input) -> Result<()> {
     if setup.pitch.is_empty() {
         line("note", "the cells' size is not stated, so values will be per cell; --pitch gives it in mm")?;
     }
-    let problems = report.warnings().iter().cloned().chain(surveyed.err().map(|failure| failure.0));
+    let problems = report.warnings().iter().cloned().chain(surveyed.err().map(|failure| failure.message));
     problems.into_iter().try_for_each(|problem| line("problem", problem))
 }
 

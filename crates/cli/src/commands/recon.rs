@@ -9,7 +9,7 @@ use raysum::solver::{Progress, Reason};
 use raysum_io::Placement;
 
 use crate::args::{MethodArgs, PaddingKind, Precision, ReconArgs};
-use crate::failure::{Result, fail};
+use crate::failure::{Cause, Failure, Result, fail};
 use crate::interrupt;
 use crate::measurement::Measurement;
 use crate::outputs::Outputs;
@@ -115,7 +115,7 @@ fn recon<T: Number>(args: &ReconArgs, mut measurement: Measurement, outputs: &Ou
             if count > 1 { format!(" of slices {first} to {last}; any later ones are by FBP") } else { String::new() };
         report.warn(format_args!("interrupted: the image saved is that of iteration {iteration}{part}"));
         runner.finish(&args.run, writing, report, &measurement.scan)?;
-        return Err(crate::failure::Failure::interrupted());
+        return Err(Failure::new("interrupted").caused_by(Cause::Interrupt));
     }
     runner.finish(&args.run, writing, report, &measurement.scan)
 }

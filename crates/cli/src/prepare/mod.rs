@@ -220,6 +220,10 @@ impl Preparation {
         self.args.ring_width.unwrap_or((self.crop.cols.len() / self.crop.bin[0] / 50).clamp(7, 21) | 1)
     }
 
+    pub fn count_afresh(&mut self) {
+        self.tally = Tally::default();
+    }
+
     /// Records what was done to the rows read so far, and warns of what was mended.
     pub fn record(&self, report: &mut Report) {
         let Tally { samples, floored, outliers, not_finite, dead_pixels, .. } = self.tally;

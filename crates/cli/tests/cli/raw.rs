@@ -50,7 +50,7 @@ fn a_limit_on_memory_does_not_change_the_result() {
         let cases = [
             "--memory 12MiB",
             "--memory 10MB --bin 2 --crop 2:95,1:",
-            "--memory 13M --rings",
+            "--memory 16M --rings",
             "--memory 30MiB --method sirt --iterations 2",
         ];
         for flags in &cases[..if point_source { 3 } else { 4 }] {

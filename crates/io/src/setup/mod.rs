@@ -125,6 +125,11 @@ impl Setup {
         read().map_err(|error| error.at(path))
     }
 
+    /// Reads the text of a geometry file.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        read::parse(text, Path::new(""))
+    }
+
     /// Takes from `other` all that this leaves unstated. A beam stated here as parallel takes no distances.
     pub fn or(self, other: Self) -> Self {
         fn list<T>(own: Vec<T>, other: Vec<T>) -> Vec<T> {

@@ -1,0 +1,54 @@
+"""X-ray CT reconstruction from noisy, few or missing projections.
+
+Projections are ``[view, row, col]`` and volumes ``[slice, row, col]``. In 2-D they are ``[view, col]`` and
+``[row, col]``. Arrays of ``float64`` are computed in that precision, and all others in ``float32``.
+
+>>> import raysum
+>>> geometry = raysum.Geometry(detector=128, angles_deg=range(0, 180, 6))
+>>> head = raysum.phantom.shepp_logan(geometry)
+>>> image = raysum.reconstruct(head.project(geometry), geometry, method="tv")
+>>> image.shape
+(128, 128)
+"""
+
+from . import phantom, prox
+from ._arrays import RaysumWarning
+from ._astra import from_astra
+from ._files import Scan, arrays, load, read, read_angles, write
+from ._geometry import FreeGeometry, Geometry
+from ._operators import Operator, Projector, Verdict, verify
+from ._progress import Progress
+from ._raysum import VERSION as __version__
+from ._recipes import fbp, methods, reconstruct
+from ._sinograms import complete, find_center, line_integrals, remove_stripes, restore
+from ._solve import solve
+
+__all__ = [
+    "FreeGeometry",
+    "Geometry",
+    "Operator",
+    "Progress",
+    "Projector",
+    "RaysumWarning",
+    "Scan",
+    "Verdict",
+    "__version__",
+    "arrays",
+    "complete",
+    "fbp",
+    "find_center",
+    "from_astra",
+    "line_integrals",
+    "load",
+    "methods",
+    "phantom",
+    "prox",
+    "read",
+    "read_angles",
+    "reconstruct",
+    "remove_stripes",
+    "restore",
+    "solve",
+    "verify",
+    "write",
+]

@@ -1,0 +1,254 @@
+"""Where the source, the detector and the voxels are."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _raysum
+from ._arrays import Array, Shape, warn
+
+PathLike = str | os.PathLike[str]
+
+
+def to_toml(fields: dict[str, Any]) -> str:
+    """The text of a geometry file. Python spells numbers and lists of them as TOML does."""
+    spelt = {name: json.dumps(v) if isinstance(v, str) else np.asarray(v).tolist() for name, v in fields.items()}
+    return "\n".join(f"{name} = {value}" for name, value in spelt.items() if value is not None)
+
+
+class _Scan:
+    """What both kinds of geometry have."""
+
+    _native: _raysum.Scan
+    _fields: dict[str, Any]
+    _views: int
+    is_2d: bool
+    """Whether arrays lack the axis of detector rows and that of slices."""
+
+    @property
+    def detector(self) -> tuple[int, int]:
+        """``(cols, rows)``."""
+        return tuple(self._fields["detector"])
+
+    @property
+    def size(self) -> tuple[int, int, int]:
+        """``(nx, ny, nz)``."""
+        return tuple(self._fields["size"])
+
+    @property
+    def voxel(self) -> tuple[float, float, float]:
+        """A voxel's size along x, y and z."""
+        return tuple(self._fields["voxel"])
+
+    @property
+    def volume_offset(self) -> tuple[float, float, float]:
+        """The position of the volume's centre."""
+        return tuple(self._fields["volume_offset"])
+
+    @property
+    def data_shape(self) -> Shape:
+        """``(views, rows, cols)``, or ``(views, cols)``."""
+        cols, rows = self.detector
+        return (self._views, cols) if self.is_2d else (self._views, rows, cols)
+
+    @property
+    def volume_shape(self) -> Shape:
+        """``(nz, ny, nx)``, or ``(ny, nx)``."""
+        return self.size[1::-1] if self.is_2d and self.size[2] == 1 else self.size[::-1]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Scan) and (self.is_2d, self._fields) == (other.is_2d, other._fields)
+
+    def __hash__(self) -> int:
+        return hash((self.data_shape, self.size, self.voxel))
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in self._fields.items() if name not in ("angles_deg", "vectors"))
+        return f"<{type(self).__name__} of {self._views} views: {', '.join(shown)}>"
+
+
+class Geometry(_Scan):
+    """A circular or helical scan. It cannot be changed, and it can be pickled.
+
+    The keywords are the ``raysum`` command's geometry flags, with the same defaults. Lengths are in any one unit, and
+    volumes hold attenuation per that unit.
+
+    Args:
+        detector: ``cols`` for a 2-D scan, or ``(cols, rows)``.
+        angles_deg: The angle of each view, in degrees. Give this or `angles_rad`.
+        beam: In fan beam, several rows are a stack of slices.
+        sod: From the source to the axis.
+        sdd: From the source to the detector.
+        pitch: A cell's size, or its ``(width, height)``. The default is 1.
+        center: The column, from 0, onto which the axis projects. The default is the middle.
+        center_row: The row in the plane of the source. The default is the middle.
+        detector_shape: A plane, or a cylinder about the source.
+        size: ``nx``, ``(nx, ny)`` or ``(nx, ny, nz)``. The default covers the field of view.
+        voxel: One size, or one for each of x, y and z. The default is the pitch at the axis.
+        volume_offset: The ``(x, y)`` or ``(x, y, z)`` of the volume's centre.
+        helix_feed: How far the source rises in one turn.
+    """
+
+    def __init__(
+        self,
+        *,
+        detector: int | Sequence[int],
+        angles_deg: ArrayLike | None = None,
+        angles_rad: ArrayLike | None = None,
+        beam: Literal["parallel", "fan", "cone"] = "parallel",
+        sod: float | None = None,
+        sdd: float | None = None,
+        pitch: float | Sequence[float] | None = None,
+        center: float | None = None,
+        center_row: float | None = None,
+        detector_shape: Literal["flat", "arc"] = "flat",
+        size: int | Sequence[int] | None = None,
+        voxel: float | Sequence[float] | None = None,
+        volume_offset: Sequence[float] | None = None,
+        helix_feed: float | None = None,
+    ) -> None:
+        fields = {name: value for name, value in locals().items() if name != "self"}
+        self._adopt(to_toml(fields), np.size(detector) == 1)
+        for message in self._native.warnings():
+            warn(message)
+
+    def _adopt(self, toml: str, is_2d: bool) -> Self:
+        try:
+            self._native = _raysum.Scan(toml)
+        except ValueError as error:
+            raise ValueError(re.sub(r'^line \d+: "(.*)": (.*)', r"\2, but \1", str(error))) from None
+        self._fields = tomllib.loads(self._native.toml())
+        del self._fields["version"]
+        self._views, self.is_2d = len(self._fields["angles_deg"]), is_2d
+        return self
+
+    @classmethod
+    def _of(cls, toml: str, is_2d: bool) -> Self:
+        return cls.__new__(cls)._adopt(toml, is_2d)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._native.toml(), self.is_2d)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Reads a geometry file or a Nikon header that states the detector and the angles. One row makes it 2-D."""
+        geometry = cls._of(_raysum.read_geometry(path), False)
+        geometry.is_2d = geometry.detector[1] == 1
+        return geometry
+
+    def save(self, path: PathLike) -> None:
+        """Writes a geometry file, for `load` or for the command's ``--geometry``."""
+        Path(path).write_text(self._native.toml(), encoding="utf-8")
+
+    def replace(self, **changes: Any) -> Self:
+        """The same but for some keywords. The volume stays as it is unless `size`, `voxel` or `volume_offset` is given;
+        ``None`` brings back a default."""
+        fields = self._fields | ({"angles_deg": None} if "angles_rad" in changes else {})
+        is_2d = np.size(changes["detector"]) == 1 if "detector" in changes else self.is_2d
+        return self._of(to_toml(fields | {"detector": self.detector[: 2 - is_2d]} | changes), is_2d)
+
+    def views(self, index: slice | ArrayLike) -> Self:
+        """The scan of ``data[index]``."""
+        return self.replace(angles_deg=self.angles_deg[index if isinstance(index, slice) else np.asarray(index)])
+
+    def slab(self, start: int, stop: int) -> tuple[Self, slice]:
+        """The scan of some slices, and the detector rows that it keeps. FBP of those rows gives those slices."""
+        toml, first, end = self._native.slab(start, stop)
+        return self._of(toml, self.is_2d), slice(first, end)
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether detector row ``k`` sees slice ``k`` and no other."""
+        return self._native.is_stack()
+
+    @property
+    def beam(self) -> str:
+        """``parallel``, ``fan`` or ``cone``."""
+        return str(self._fields["beam"])
+
+    @property
+    def angles_deg(self) -> Array:
+        """The angle of each view."""
+        return np.array(self._fields["angles_deg"])
+
+    @property
+    def sod(self) -> float | None:
+        """From the source to the axis."""
+        return self._fields.get("sod")
+
+    @property
+    def sdd(self) -> float | None:
+        """From the source to the detector."""
+        return self._fields.get("sdd")
+
+    @property
+    def pitch(self) -> tuple[float, float]:
+        """A cell's width and height."""
+        return tuple(self._fields["pitch"])
+
+    @property
+    def center(self) -> float:
+        """The column onto which the axis projects."""
+        return float(self._fields["center"])
+
+    @property
+    def center_row(self) -> float:
+        """The row in the plane of the source."""
+        return float(self._fields["center_row"])
+
+
+class FreeGeometry(_Scan):
+    """A scan with any source and any flat detector in each view. It runs on Siddon's projector, and has no FBP.
+
+    Args:
+        vectors: ``[view, 4, 3]``, or ``[view, 12]`` as in ASTRA: the source, or in parallel beam the rays' direction;
+            the detector's middle; the step from column to column; and that from row to row.
+        detector: ``cols`` for a 2-D scan in the plane z = 0, or ``(cols, rows)``.
+        size: ``(nx, ny, nz)``.
+    """
+
+    def __init__(
+        self,
+        vectors: ArrayLike,
+        *,
+        detector: int | Sequence[int],
+        size: Sequence[int],
+        voxel: float | Sequence[float] = 1.0,
+        volume_offset: Sequence[float] = (0.0, 0.0, 0.0),
+        beam: Literal["parallel", "cone"] = "cone",
+    ) -> None:
+        if beam not in ("parallel", "cone"):
+            raise ValueError(f"beam must be parallel or cone, but is {beam!r}")
+        cells = [*np.atleast_1d(detector).tolist(), 1][:2]
+        views = np.asarray(vectors, float).reshape(len(np.asarray(vectors)), 4, 3).tolist()
+        grid = [np.broadcast_to(values, 3).tolist() for values in (size, voxel, volume_offset)]
+        self._native = _raysum.Scan.free(views, beam == "parallel", cells, *grid)
+        self._fields = dict(
+            zip(["size", "voxel", "volume_offset"], grid, strict=True), beam=beam, detector=cells, vectors=views
+        )
+        self._views, self.is_2d = len(views), np.size(detector) == 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _free, (self._keywords(),)
+
+    def _keywords(self) -> dict[str, Any]:
+        return self._fields | {"detector": self.detector[: 2 - self.is_2d]}
+
+    def views(self, index: slice | ArrayLike) -> "FreeGeometry":
+        """The scan of ``data[index]``."""
+        vectors = np.array(self._fields["vectors"])[index if isinstance(index, slice) else np.asarray(index)]
+        return _free(self._keywords() | {"vectors": vectors})
+
+
+def _free(keywords: dict[str, Any]) -> FreeGeometry:
+    return FreeGeometry(**keywords)
+
+
+AnyGeometry = Geometry | FreeGeometry

@@ -1,0 +1,35 @@
+//! The private half of the `raysum` Python package. The Python half makes arrays contiguous and gives each call its defaults; this
+//! half borrows those arrays and calls the library. Neither holds any numerics.
+
+mod array;
+mod failure;
+mod files;
+mod geometry;
+mod host;
+mod operator;
+mod parts;
+mod recipes;
+mod solve;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _raysum {
+    #[pymodule_export]
+    use super::files::{Arrays, OpenScan, read_angles, read_geometry, write};
+    #[pymodule_export]
+    use super::geometry::Scan;
+    #[pymodule_export]
+    use super::operator::{apply, norm_bound, verify};
+    #[pymodule_export]
+    use super::parts::{add_noise, find_center, line_integrals, phantom, prox, remove_stripes};
+    #[pymodule_export]
+    use super::recipes::{complete, methods, padding, reconstruct, restore};
+    #[pymodule_export]
+    use super::solve::solve;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const SLAB: usize = raysum_cli::SLAB;
+}
