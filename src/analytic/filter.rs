@@ -73,18 +73,21 @@ impl Padding {
     }
 
     /// [`Edge`](Self::Edge) if the views are truncated: if the mean of an outermost column is over a tenth of the
-    /// largest mean of any column. The short side of an offset detector does not count.
+    /// largest mean of any column, and is more than noise. The short side of an offset detector does not count.
     pub fn suited_to<T: Real>(geometry: &Geometry, data: &[T]) -> Result<Self> {
         check::len("the projection data", geometry.ray_count(), data.len())?;
         let (cols, center) = (geometry.detector().cols(), geometry.detector().center()[0]);
         // Some hundreds of lines and a few dozen columns are enough for a mean. The stride visits every row.
         let stride = next_coprime((data.len() / cols / 512).max(1), geometry.detector().rows());
-        let mean = |col: usize| {
-            data.iter().skip(col).step_by(stride.saturating_mul(cols)).map(|value| value.wide()).sum::<f64>()
+        let column = |col: usize| data.iter().skip(col).step_by(stride.saturating_mul(cols)).map(|value| value.wide());
+        let peak = (0..cols).step_by(cols.div_ceil(64)).map(|col| column(col).sum()).fold(0.0, f64::max);
+        let is_cut = |col: usize| {
+            // Only noise makes a line integral negative, and half of it does. An empty slice is not truncated.
+            let variance = 2.0 * column(col).map(|value| value.min(0.0) * value.min(0.0)).sum::<f64>();
+            column(col).sum::<f64>() > f64::max(0.1 * peak, 5.0 * libm::sqrt(variance))
         };
-        let peak = (0..cols).step_by(cols.div_ceil(64)).map(mean).fold(0.0, f64::max);
         let off_middle = (center - (cols as f64 - 1.0) / 2.0) / cols as f64;
-        let cut = (off_middle > -0.1 && mean(0) > 0.1 * peak) || (off_middle < 0.1 && mean(cols - 1) > 0.1 * peak);
+        let cut = (off_middle > -0.1 && is_cut(0)) || (off_middle < 0.1 && is_cut(cols - 1));
         Ok(if cut && peak > 0.0 { Self::Edge } else { Self::Zero })
     }
 }

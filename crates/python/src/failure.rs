@@ -4,6 +4,10 @@ use pyo3::PyErr;
 use pyo3::exceptions::{PyMemoryError, PyOSError, PyValueError};
 use raysum_cli::{Cause, Failure};
 
+/// The words that follow a flag in a message as its value.
+const VALUES: [&str; 11] =
+    ["auto", "cone", "counts", "fan", "fill", "keep", "line-integrals", "pwls", "roi", "transmission", "tv"];
+
 pub fn raise(failure: impl Into<Failure>) -> PyErr {
     let failure = failure.into();
     let message = as_keywords(&failure.message);
@@ -14,14 +18,19 @@ pub fn raise(failure: impl Into<Failure>) -> PyErr {
     }
 }
 
-/// Spells each flag in a message as its keyword: `--angles-deg` as `angles_deg=`.
+/// Spells each flag in a message as its keyword: `--angles-deg` as `angles_deg=`, and `--nan fill` as `nan="fill"`.
 pub fn as_keywords(message: &str) -> String {
     let mut parts = message.split(" --");
     let mut text = parts.next().unwrap_or_default().to_owned();
     for part in parts {
         let (flag, rest) =
             part.split_at(part.find(|c: char| !c.is_ascii_lowercase() && c != '-').unwrap_or(part.len()));
-        text += &format!(" {}={rest}", flag.replace('-', "_"));
+        let keyword = flag.replace('-', "_");
+        let value = rest.strip_prefix(' ').and_then(|rest| rest.split([' ', ',', ':', ';']).next());
+        text += &match value.filter(|value| VALUES.contains(value)) {
+            Some(value) => format!(" {keyword}={value:?}{}", &rest[1 + value.len()..]),
+            None => format!(" {keyword}={rest}"),
+        };
     }
     text
 }

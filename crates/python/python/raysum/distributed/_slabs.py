@@ -1,6 +1,7 @@
 """Slabs of slices, each made by one task."""
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from distributed import Client
 from numpy.typing import DTypeLike
 
 from .. import _raysum, _recipes
-from .._arrays import Array, precision, warn
+from .._arrays import Array, RaysumWarning, precision, warn
 from .._files import Scan
 from .._geometry import Geometry
 from .._sinograms import sample_rows, spread_rows
@@ -24,7 +25,9 @@ def _solve(
     rays: tuple[Array, Array | None], geometry: Geometry, volume: Any, slices: slice, settings: dict[str, Any]
 ) -> list[str]:
     report: dict[str, Any] = {}
-    volume[slices] = _recipes.reconstruct(rays[0], geometry, weights=rays[1], report=report, **settings)
+    with warnings.catch_warnings(action="ignore", category=RaysumWarning):
+        # The caller raises them, once for all slabs.
+        volume[slices] = _recipes.reconstruct(rays[0], geometry, weights=rays[1], report=report, **settings)
     return list(report["warnings"])
 
 

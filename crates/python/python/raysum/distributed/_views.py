@@ -111,7 +111,7 @@ class SplitProjector(Operator):
     def gradient(self, x: ArrayLike) -> tuple[Array, float]:
         """``Aᵀ(Ax − b)`` and ``½‖Ax − b‖²``."""
         gradient, misfit = self._sum(_gradient, x)
-        return gradient, misfit
+        return borrowed("the gradient", gradient), misfit
 
     def solve(
         self,
