@@ -1,5 +1,8 @@
-//! Times three papers' own workloads, to set beside their published times. `cargo bench --bench iteration [-- AUTHOR]`
+//! Times iterations: `cargo bench --bench iteration [-- park|tian|jia|c3]`.
+//!
+//! The first three are papers' own workloads, to set beside their published times. `c3` sets an iteration beside its projections.
 
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 use raysum::function::{LeastSquares, Objective, Potential, Reweighting, SmoothTv};
@@ -9,7 +12,7 @@ use raysum::operator::Gradient;
 use raysum::phantom::Phantom;
 use raysum::projector::Footprint;
 use raysum::prox::{Bounds, Tv};
-use raysum::recipe::{Method, Settings, reconstruct_to_vec};
+use raysum::recipe::{Method, Settings, reconstruct, reconstruct_to_vec, workspace_len};
 use raysum::solver::{Alternation, DataStep, PenaltyStep, ProjectedGradient, Solver, Stop, run, unobserved};
 use raysum::step::{Armijo, BarzilaiBorwein};
 use raysum::{Executor, LinearOperator, Result, Workspace};
@@ -79,10 +82,41 @@ fn jia(executor: Executor) -> Result<()> {
     Ok(())
 }
 
+/// Each iteration is followed by one pair of projections, so that a drift in the machine's speed meets both.
+fn c3(executor: Executor) -> Result<()> {
+    let geometry =
+        Geometry::new(CONE, Detector::new([384; 2], [1.5; 2])?, Grid::cube(256, 1.0)?, Angles::full_turn(90))?;
+    let ((projector, mut truth, data), mut settings) = (scan(&geometry, 120.0)?, Settings::default());
+    let (mut volume, mut views, mut scratch) =
+        (truth.clone(), data.clone(), vec![0.0; projector.scratch_len(executor)]);
+    (settings.iterations, settings.levels) = (Some(7), Some(1));
+    for method in [Method::Tv, Method::GpBb] {
+        let mut buffer = vec![0.0; workspace_len(method, &geometry, &settings, executor)?];
+        let (mut start, mut calls, mut ratios) = (Instant::now(), 0.0, Vec::new());
+        let work = Workspace::new(&mut buffer, executor);
+        reconstruct(method, &geometry, &settings, &data, &mut volume, work, &mut |progress, image| {
+            let (own, mut work) = (start.elapsed().as_secs_f64(), Workspace::new(&mut scratch, executor));
+            let pair =
+                projector.forward(image, &mut views, work.scope()).and(projector.adjoint(&views, &mut truth, work));
+            let (seconds, made) =
+                (start.elapsed().as_secs_f64() - own, progress.forward_calls + progress.adjoint_calls);
+            if progress.iteration > 1 {
+                ratios.push((own / (seconds * (made - calls) / 2.0), own));
+            }
+            (start, calls) = (Instant::now(), made);
+            if pair.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        ratios.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (ratio, seconds) = ratios[ratios.len() / 2];
+        println!("{}: the median iteration takes {seconds:.2} s, {ratio:.2} times its projections", method.name());
+    }
+    Ok(())
+}
+
 fn main() -> Result<()> {
     let (only, executor) = (std::env::args().skip(1).find(|word| !word.starts_with('-')), Executor::parallel());
     println!("{} threads", executor.thread_count());
-    let workloads = [("park", park as fn(Executor) -> Result<()>), ("tian", tian), ("jia", jia)];
+    let workloads = [("park", park as fn(Executor) -> Result<()>), ("tian", tian), ("jia", jia), ("c3", c3)];
     workloads
         .iter()
         .filter(|(name, _)| only.as_ref().is_none_or(|only| only == name))

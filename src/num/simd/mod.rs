@@ -125,6 +125,8 @@ pub trait Vector<T>: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output
     fn sqrt(self) -> Self;
     /// Reciprocals, to within a few units in the last place.
     fn recip(self) -> Self;
+    /// The nearest whole numbers.
+    fn round(self) -> Self;
     /// `self`, negated in the lanes where `sign` is negative.
     fn flip(self, sign: Self) -> Self;
     /// The whole and fractional parts of lanes that are not negative.

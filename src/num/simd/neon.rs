@@ -114,6 +114,7 @@ impl Vector<f32> for F32x4 {
             let bit = vandq_u32(vreinterpretq_u32_f32(sign.0), vdupq_n_u32(1 << 31));
             Self(vreinterpretq_f32_u32(veorq_u32(vreinterpretq_u32_f32(self.0), bit)))
         }
+        fn round(self) -> Self { Self(vrndnq_f32(self.0)) }
         fn split(self) -> (uint32x4_t, Self) {
             (vreinterpretq_u32_s32(vcvtq_s32_f32(self.0)), self - Self(vrndq_f32(self.0)))
         }
@@ -150,6 +151,7 @@ impl Vector<f64> for F64x2 {
             let bit = vandq_u64(vreinterpretq_u64_f64(sign.0), vdupq_n_u64(1 << 63));
             Self(vreinterpretq_f64_u64(veorq_u64(vreinterpretq_u64_f64(self.0), bit)))
         }
+        fn round(self) -> Self { Self(vrndnq_f64(self.0)) }
         fn split(self) -> (uint32x4_t, Self) {
             let whole = vreinterpretq_u32_s64(vcvtq_s64_f64(self.0));
             (vtrn1q_u32(whole, whole), self - Self(vrndq_f64(self.0)))

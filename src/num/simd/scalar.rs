@@ -76,6 +76,10 @@ impl<T: Real> Vector<T> for Scalar<T> {
         Self(self.0.recip())
     }
     #[inline(always)]
+    fn round(self) -> Self {
+        Self(self.0.round())
+    }
+    #[inline(always)]
     fn flip(self, sign: Self) -> Self {
         Self(self.0 * T::one().copysign(sign.0))
     }

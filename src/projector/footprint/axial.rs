@@ -9,6 +9,9 @@ use crate::num::simd::{Vector, Window};
 /// Zeros before and after a column that is resampled, so that windows need no care at its ends.
 pub(super) const PAD: usize = 32;
 
+/// One more than the most halvings of an interval. Past that, gathers do less work.
+const LEVELS: usize = 8;
+
 /// Output `j` is the integral of a column of unit cells from `start + j · step` over `width`. The column begins and ends
 /// with [`PAD`] zeros, and `start` counts from the first of them.
 #[derive(Clone, Copy)]
@@ -34,6 +37,8 @@ impl<T: Real> Resampling<T> {
             self.taps::<V, true>(2, column, sink);
         } else if self.width <= widest(3.0) {
             self.taps::<V, true>(3, column, sink);
+        } else if V::REACH > 0 && self.width <= widest(3.0) * T::of_index(1 << (LEVELS - 1)) {
+            self.in_parts::<V>(widest(3.0), column, sink);
         } else {
             self.taps::<V, false>(self.width.index().min(column.len()) + 2, column, sink);
         }
@@ -41,29 +46,67 @@ impl<T: Real> Resampling<T> {
 
     #[inline(always)]
     fn taps<V: Vector<T>, const NEAR: bool>(self, taps: usize, column: &[T], mut sink: impl Sink<V>) {
-        let (zero, one, stride) = (V::splat(T::zero()), V::splat(T::one()), V::splat(T::of_index(V::LANES)));
-        let (start, step, mut numbers) = (V::splat(self.start), V::splat(self.step), V::iota());
-        let mut at = 0;
+        let (mut numbers, mut at) = (V::iota(), 0);
         while at < sink.len().saturating_sub(V::LANES - 1) {
-            let (mut from, mut left) = (numbers.mul_add(step, start), V::splat(self.width));
-            if !NEAR {
-                // A wide interval can begin before the zeros do.
-                (from, left) = (from.max(zero), (left + from.min(zero)).max(zero));
-            }
-            let (index, fraction) = from.split();
-            let (base, mut index) = if NEAR { V::rebase(index, 0) } else { (0, index) };
-            let Some(window) = Window::<T, V, NEAR>::whole(column, base) else { return };
             // With three taps the interval is wider than a cell.
-            let mut weight = if NEAR && taps == 3 { one - fraction } else { (one - fraction).min(left) };
-            let mut sum = weight * window.at(index);
-            for tap in 1..taps {
-                (left, index) = (left - weight, V::shift(index, 1));
-                weight = if tap + 1 == taps { left } else { left.min(one) };
-                sum = weight.mul_add(window.at(index), sum);
-            }
+            let Some(sum) = self.register::<V, NEAR>(taps, NEAR && taps == 3, numbers, column) else { return };
             sink.put(at, sum);
-            (at, numbers) = (at + V::LANES, numbers + stride);
+            (at, numbers) = (at + V::LANES, numbers + V::splat(T::of_index(V::LANES)));
         }
+    }
+
+    /// Halves the intervals until they fit a window, and adds the halves together again. They must abut.
+    #[inline(always)]
+    fn in_parts<V: Vector<T>>(self, widest: T, column: &[T], mut sink: impl Sink<V>) {
+        let (mut part, mut halvings) = (self, 0);
+        while part.width > widest && halvings + 1 < LEVELS {
+            (part.width, halvings) = (part.width * T::of(0.5), halvings + 1);
+        }
+        part.step = part.width;
+        let (zero, evens) = (V::splat(T::zero()), (V::iota() + V::iota()).split().0);
+        let (mut numbers, mut pending, mut at) = (V::iota(), [zero; LEVELS], 0);
+        while at < sink.len().saturating_sub(V::LANES - 1) {
+            for count in 0..1_usize << halvings {
+                // A window that leaves the column begins or ends among its zeros, and meets nothing else.
+                let (mut sum, mut level) = (part.register::<V, true>(3, false, numbers, column).unwrap_or(zero), 0);
+                while count >> level & 1 == 1 {
+                    let before = pending[level % LEVELS];
+                    (sum, level) =
+                        (V::permute(before, sum, evens) + V::permute(before, sum, V::shift(evens, 1)), level + 1);
+                }
+                (pending[level % LEVELS], numbers) = (sum, numbers + V::splat(T::of_index(V::LANES)));
+            }
+            sink.put(at, pending[halvings % LEVELS]);
+            at += V::LANES;
+        }
+    }
+
+    /// The outputs with these `numbers`, or `None` if their window leaves the column.
+    #[inline(always)]
+    fn register<V: Vector<T>, const NEAR: bool>(
+        self,
+        taps: usize,
+        is_wide: bool,
+        numbers: V,
+        column: &[T],
+    ) -> Option<V> {
+        let (zero, one) = (V::splat(T::zero()), V::splat(T::one()));
+        let (mut from, mut left) = (numbers.mul_add(V::splat(self.step), V::splat(self.start)), V::splat(self.width));
+        if !NEAR {
+            // A wide interval can begin before the zeros do.
+            (from, left) = (from.max(zero), (left + from.min(zero)).max(zero));
+        }
+        let (index, fraction) = from.split();
+        let (base, mut index) = if NEAR { V::rebase(index, 0) } else { (0, index) };
+        let window = Window::<T, V, NEAR>::whole(column, base)?;
+        let mut weight = if is_wide { one - fraction } else { (one - fraction).min(left) };
+        let mut sum = weight * window.at(index);
+        for tap in 1..taps {
+            (left, index) = (left - weight, V::shift(index, 1));
+            weight = if tap + 1 == taps { left } else { left.min(one) };
+            sum = weight.mul_add(window.at(index), sum);
+        }
+        Some(sum)
     }
 }
 

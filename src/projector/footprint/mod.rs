@@ -1,9 +1,10 @@
 //! The fast projector pair.
 //!
-//! `scan` and `extent` hold the constants of a scan, and `shadow` the weights within the plane. `slices` and `strips` apply them
-//! with pixels or cells in the lanes; `columns`, `packing`, `tiles` and `axial` apply them with z in the lanes.
+//! `scan` and `extent` hold the constants of a scan, and `shadow` the weights within the plane. `slices`, `centres` and `strips`
+//! apply them with pixels or cells in the lanes; `columns`, `packing`, `tiles` and `axial` apply them with z in the lanes.
 
 mod axial;
+mod centres;
 mod columns;
 mod extent;
 mod packing;
@@ -34,7 +35,7 @@ use crate::{Executor, LinearOperator, Real, Result, Workspace};
 /// In parallel beam a cell therefore holds exactly the mean of the line integrals over its area. Single slices, stacks
 /// and cones use the same weights, and any ratio of voxel to cell is right.
 ///
-/// Scratch is a few detector rows and three 64 × 80 tiles for each thread in 2-D. In 3-D it is a batch of views (32
+/// Scratch is a few detector rows and 57 000 elements of tiles for each thread in 2-D. In 3-D it is a batch of views (32
 /// large ones, or up to 128 small ones) and a band of at least 16 rows of the volume.
 ///
 /// ```

@@ -75,6 +75,14 @@ pub(super) fn least_ramp<T: Real>() -> T {
     T::of(T::EPSILON / 16.0)
 }
 
+/// Seen along an edge with these normals, a box is a trapezoid: its width at half height, and the width of its slopes.
+#[inline(always)]
+pub(super) fn trapezoid<T: Real, V: Vector<T>>([along_row, along_col]: [V; 2], size: [T; 2]) -> (V, V) {
+    let sides = (along_row.abs() * V::splat(size[0]), along_col.abs() * V::splat(size[1]));
+    let wide = sides.0.max(sides.1);
+    (wide, sides.0.min(sides.1).max(wide * V::splat(least_ramp())))
+}
+
 /// A tile in one view. Its cells are numbered from 0; the first and last are empty or lie just off the detector.
 #[derive(Clone, Copy)]
 pub(super) struct Shadow<T> {
@@ -91,6 +99,8 @@ pub(super) struct Shadow<T> {
     /// A pixel's tangent exceeds the centre's by `δ = across · (i, j) / depth`.
     pub across: [T; 2],
     tangent: [T; 2],
+    /// Where the tile's centre falls, in cells.
+    pub middle: T,
     /// A polynomial in `δ` that lies before the first cell that a pixel covers.
     start: [T; 3],
     last_start: T,
@@ -98,7 +108,7 @@ pub(super) struct Shadow<T> {
     drift: [[T; 2]; 2],
     /// Whether the whole tile falls on the detector.
     pub inside: bool,
-    blur: [T; 2],
+    pub blur: [T; 2],
     /// In parallel beam every edge has the same `[reach, ramp, steepness]`.
     parallel: [T; 3],
     divergent: bool,
@@ -165,6 +175,7 @@ impl<T: Real> Shadow<T> {
         let sides = [bx * across[0].abs(), by * across[1].abs()];
         let wide = sides[0].max(sides[1]);
         let ramp = sides[0].min(sides[1]).max(wide * least_ramp::<T>().wide());
+        let centre = scan.edge(tangent) - first as f64 + 1.0;
         Some(Self {
             first,
             cells,
@@ -174,7 +185,8 @@ impl<T: Real> Shadow<T> {
             corner: middle.map(|m| T::of(-m)),
             across: across.map(T::of),
             tangent: split(tangent),
-            start: [scan.edge(tangent) - first as f64 + 1.0 - half_width, linear, quadratic].map(T::of),
+            middle: T::of(centre),
+            start: [centre - half_width, linear, quadratic].map(T::of),
             last_start: T::of_index(cells - taps),
             drift,
             inside: from >= 0.0 && to <= cols as f64,
@@ -205,10 +217,7 @@ impl<T: Real> Shadow<T> {
     pub fn trace<V: Vector<T>>(&self, tables: &Tables<T>, edges: &mut Edges<T>) {
         for n in (0..if self.divergent { self.cells - 1 } else { 0 }).step_by(V::LANES) {
             let offset = self.offsets::<V>(tables, n);
-            let [along_row, along_col] = self.normals(offset);
-            let sides = (along_row.abs() * V::splat(self.blur[0]), along_col.abs() * V::splat(self.blur[1]));
-            let wide = sides.0.max(sides.1);
-            let ramp = sides.0.min(sides.1).max(wide * V::splat(least_ramp()));
+            let (wide, ramp) = trapezoid(self.normals(offset), self.blur);
             offset.store(edges.offset, n);
             ((wide + ramp) * V::splat(T::of(0.5))).store(edges.reach, n);
             ramp.store(edges.ramp, n);
@@ -227,6 +236,24 @@ impl<T: Real> Shadow<T> {
         (smaller(room / down, T::of(1e3)).index() + 1) & !1
     }
 
+    /// By how much the cells of `rows` rows of a register of pixels can lie before that of the first, with room for rounding.
+    #[inline(always)]
+    pub fn fall<V: Vector<T>>(&self, rows: usize) -> T {
+        self.drift[0][0] * T::of_index(V::LANES - 1) + self.drift[1][0] * T::of_index(rows - 1) + T::of(0.05)
+    }
+
+    /// Cells for each unit of tangent, at the tile's centre.
+    #[inline(always)]
+    pub fn per_tangent(&self) -> T {
+        self.start[1]
+    }
+
+    /// Whether no pixel reaches more than one cell from its centre.
+    #[inline(always)]
+    pub fn is_narrow(&self) -> bool {
+        self.parallel[0] <= T::one()
+    }
+
     /// Opens the tables for `rows` rows of a register of pixels, from `[col, row]` of the tile.
     #[inline(always)]
     pub fn cover<'a, V: Vector<T>, const DIVERGENT: bool, const NEAR: bool>(
@@ -242,8 +269,7 @@ impl<T: Real> Shadow<T> {
             if DIVERGENT {
                 offset /= i * self.depth[0] + j * self.depth[1] + self.depth[2];
             }
-            let fall = self.drift[0][0] * T::of_index(V::LANES - 1) + self.drift[1][0] * T::of_index(rows - 1);
-            let least = self.start[0] + offset * (self.start[1] + offset * self.start[2]) - fall - T::of(0.05);
+            let least = self.start[0] + offset * (self.start[1] + offset * self.start[2]) - self.fall::<V>(rows);
             base = smaller(least, self.last_start).index();
         }
         let (i, open) = (V::iota() + V::splat(i), Window::open);
@@ -305,15 +331,8 @@ pub(super) struct Cover<'a, T, V, const DIVERGENT: bool, const NEAR: bool> {
 
 impl<T: Real, V: Vector<T>, const DIVERGENT: bool, const NEAR: bool> Cover<'_, T, V, DIVERGENT, NEAR> {
     /// Calls `tap(number, index, weight)` for `taps` cells of each pixel, and moves on.
-    ///
-    /// Unless `clamp`, the pixels must fall on the detector, and cells past the shadow's last get a weight of zero.
     #[inline(always)]
-    pub fn next_rows(
-        &mut self,
-        taps: usize,
-        clamp: bool,
-        mut tap: impl FnMut(usize, Pair<V::Index>, Pair<V>),
-    ) -> Spot<V> {
+    pub fn next_rows(&mut self, taps: usize, mut tap: impl FnMut(usize, Pair<V::Index>, Pair<V>)) -> Spot<V> {
         let s = Pair::<V>::splat;
         let (zero, half, one) = (s(T::zero()), s(T::of(0.5)), s(T::one()));
         let (shadow, j, [offsets, reaches, ramps, steepnesses]) = (self.shadow, self.j, &self.edges);
@@ -326,14 +345,14 @@ impl<T: Real, V: Vector<T>, const DIVERGENT: bool, const NEAR: bool> Cover<'_, T
         } else {
             j.mul_add(s(shadow.across[1]), self.across + self.start)
         };
-        let clamped = if clamp { start.max(zero).min(self.last_start) } else { start };
+        let clamped = start.max(zero).min(self.last_start);
         let (mut index, fraction) = clamped.split();
         let cell = clamped - fraction;
 
         let (mut reach, mut ramp, mut steepness) =
             (s(shadow.parallel[0]), s(shadow.parallel[1]), s(shadow.parallel[2]));
         // How far the pixel's centre lies after the edge.
-        let mut after = (if clamp { start - cell } else { fraction }) - (one - reach);
+        let mut after = (start - cell) - (one - reach);
         // The share of the pixel after the edge, minus ½. Outside the trapezoid it is exactly ±½.
         let mut previous = half;
         for number in 0..taps - 1 {
@@ -364,7 +383,6 @@ impl<T: Real, V: Vector<T>, const DIVERGENT: bool, const NEAR: bool> Cover<'_, T
         let taps = self.shadow.taps;
         let spot = self.next_rows(
             taps,
-            true,
             #[inline(always)]
             |tap, _, weight| {
                 weight.0.store(weights, tap * V::LANES);

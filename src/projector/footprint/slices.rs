@@ -1,7 +1,8 @@
 //! One slice at a time, with neighbouring pixels in the lanes.
 
 use super::Extent;
-use super::scan::{Scan, Tables};
+use super::centres::{Centres, EMPTY};
+use super::scan::{Law, Scan, Tables};
 use super::shadow::{Edges, Shadow, Tile, lanes};
 use super::strips::{self, Strips};
 use crate::geometry::Views;
@@ -12,7 +13,7 @@ use crate::{Real, Result, Workspace};
 /// Rows of the image in one task of the back-projection.
 const BAND: usize = 32;
 /// The width of its tiles. They are summed in scratch, where rows do not collide in the cache as those of an image do.
-const WIDTH: usize = 64;
+pub(super) const WIDTH: usize = 64;
 
 pub(super) const fn scratch_len(extent: &Extent) -> usize {
     let (lanes, strips) = if extent.vectors { (MAX_LANES, Strips::<()>::LEN) } else { (1, 0) };
@@ -60,7 +61,7 @@ impl<T: Real> Kernel<T> for Forward<'_, T> {
         let mut strips = Strips::carve(scratch);
         data.fill(T::zero());
         for slice in 0..nz {
-            for tile in Tile::cover(scan, 0..ny, [strips::SIDE; 2]) {
+            for tile in Tile::cover(scan, 0..ny, [strips::tile_side(scan); 2]) {
                 let pixels = span(volume, (slice * ny + tile.row) * nx + tile.col, usize::MAX);
                 if V::LANES > 1 {
                     strips.pack::<V>(tile, pixels, nx);
@@ -158,7 +159,7 @@ impl<T: Real> Kernel<T> for Back<'_, T> {
         let (nx, mut scratch) = (scan.grid.size()[0], align(scratch));
         let mut edges = Edges::carve(scan, &mut scratch);
         let values = split_off(&mut scratch, Edges::<T>::table_len(scan.detector.cols()));
-        V::splat(T::zero()).store(values, 0);
+        span_mut(values, 0, EMPTY).fill(T::zero());
         let sums = split_off(&mut scratch, WIDTH * BAND);
         for tile in Tile::cover(scan, row..row + BAND, [WIDTH, BAND]) {
             sums.fill(T::zero());
@@ -167,21 +168,30 @@ impl<T: Real> Kernel<T> for Back<'_, T> {
                 let cells = span(data, position * scan.detector.cell_count() + shadow.first, shadow.cells - 2);
                 let gains = span(tables.gain, shadow.first, cells.len());
                 for n in (0..shadow.cells + 3).step_by(V::LANES) {
-                    (V::load(cells, n) * V::load(gains, n)).store(values, n + 1);
+                    (V::load(cells, n) * V::load(gains, n)).store(values, n + EMPTY);
+                }
+                let rows = shadow.rows_per_window::<V>();
+                if rows > 0 && !scan.arc && shadow.is_narrow() {
+                    let centres = Centres::new::<V>(tile, &shadow, values, scan.divergent, &mut edges);
+                    let inverse_square = scan.law == Law::InverseSquare;
+                    match (scan.divergent, shadow.inside) {
+                        (false, true) => centres.add_to::<V, false, false>(rows, false, sums),
+                        (false, false) => centres.add_to::<V, false, true>(rows, false, sums),
+                        (true, true) => centres.add_to::<V, true, false>(rows, inverse_square, sums),
+                        (true, false) => centres.add_to::<V, true, true>(rows, inverse_square, sums),
+                    }
+                    continue;
                 }
                 shadow.trace::<V>(tables, &mut edges);
-                let rows = shadow.rows_per_window::<V>();
+                let values = span(values, EMPTY - 1, usize::MAX);
                 let gather = Gather { tile, shadow: &shadow, edges: &edges, values, rows };
-                // The common counts of taps get loops of their own, unrolled.
                 match (scan.divergent, rows > 0, shadow.taps) {
-                    (false, true, 2) if shadow.inside => gather.add_to::<V, false, true>(2, false, sums),
-                    (false, true, 3) if shadow.inside => gather.add_to::<V, false, true>(3, false, sums),
-                    (false, true, taps) => gather.add_to::<V, false, true>(taps, true, sums),
-                    (false, false, taps) => gather.add_to::<V, false, false>(taps, true, sums),
-                    (true, true, 2) => gather.add_to::<V, true, true>(2, true, sums),
-                    (true, true, 3) => gather.add_to::<V, true, true>(3, true, sums),
-                    (true, true, taps) => gather.add_to::<V, true, true>(taps, true, sums),
-                    (true, false, taps) => gather.add_to::<V, true, false>(taps, true, sums),
+                    (false, true, taps) => gather.add_to::<V, false, true>(taps, sums),
+                    (false, false, taps) => gather.add_to::<V, false, false>(taps, sums),
+                    // The common case on an arc gets a loop of its own, unrolled.
+                    (true, true, 3) => gather.add_to::<V, true, true>(3, sums),
+                    (true, true, taps) => gather.add_to::<V, true, true>(taps, sums),
+                    (true, false, taps) => gather.add_to::<V, true, false>(taps, sums),
                 }
             }
             for (line, sums) in band.chunks_mut(nx.max(1)).zip(sums.chunks(WIDTH)) {
@@ -203,7 +213,7 @@ struct Gather<'a, T> {
 
 impl<T: Real> Gather<'_, T> {
     #[inline(always)]
-    fn add_to<V: Vector<T>, const DIVERGENT: bool, const NEAR: bool>(self, taps: usize, clamp: bool, sums: &mut [T]) {
+    fn add_to<V: Vector<T>, const DIVERGENT: bool, const NEAR: bool>(self, taps: usize, sums: &mut [T]) {
         let Self { tile, shadow, edges, values, rows } = self;
         let block = if NEAR { rows.max(1) } else { BAND };
         for row in (0..tile.height).step_by(block) {
@@ -217,7 +227,6 @@ impl<T: Real> Gather<'_, T> {
                     let mut sum = if DIVERGENT { Pair::splat(T::zero()) } else { before };
                     let spot = cover.next_rows(
                         taps,
-                        clamp,
                         #[inline(always)]
                         |_, index, weight| sum = weight.mul_add(values.at_both(index), sum),
                     );

@@ -11,11 +11,21 @@ use crate::num::simd::{Pair, Vector, Window, transpose};
 use crate::num::{larger, smaller, span, span_mut, vector::split_off};
 
 /// The most pixels along each side of a tile.
-pub(super) const SIDE: usize = 64;
+const SIDE: usize = 128;
+/// The same in a divergent beam, where a tile's worst wedge sets the work of all.
+const FAN_SIDE: usize = 64;
 /// Zeros between strips: room for a register of cells of which only one meets the tile.
 const PAD: usize = 48;
 const STRIDE: usize = SIDE + PAD;
-const COPY: usize = 2 * PAD + SIDE * STRIDE;
+const COPY: usize = copy_len(SIDE);
+
+const fn copy_len(strips: usize) -> usize {
+    2 * PAD + strips * STRIDE
+}
+
+pub(super) fn tile_side(scan: &Scan) -> usize {
+    if scan.divergent { FAN_SIDE } else { SIDE }
+}
 
 /// Padded copies of a tile: by rows, by columns, and one of those divided by the depths of a view.
 pub(super) struct Strips<'a, T> {
@@ -24,7 +34,7 @@ pub(super) struct Strips<'a, T> {
 }
 
 impl<T> Strips<'_, T> {
-    pub const LEN: usize = 3 * COPY;
+    pub const LEN: usize = 2 * COPY + copy_len(FAN_SIDE);
 }
 
 /// Where the edges cross a tile's strips. Edge `n` is at index `n + 1`.
@@ -43,7 +53,7 @@ struct Crossings<'a, T> {
 
 impl<'a, T: Real> Strips<'a, T> {
     pub fn carve(mut scratch: &'a mut [T]) -> Self {
-        let [rows, cols, scaled] = core::array::from_fn(|_| split_off(&mut scratch, COPY));
+        let [rows, cols, scaled] = [COPY, COPY, copy_len(FAN_SIDE)].map(|len| split_off(&mut scratch, len));
         scaled.fill(T::zero());
         Self { copies: [rows, cols], scaled }
     }
@@ -51,8 +61,8 @@ impl<'a, T: Real> Strips<'a, T> {
     #[inline(always)]
     pub fn pack<V: Vector<T>>(&mut self, tile: Tile, pixels: &[T], stride: usize) {
         let [rows, cols] = &mut self.copies;
-        rows.fill(T::zero());
-        cols.fill(T::zero());
+        span_mut(rows, 0, copy_len(tile.height + 1)).fill(T::zero());
+        span_mut(cols, 0, copy_len(tile.width + 1)).fill(T::zero());
         for row in 0..tile.height {
             for col in (0..tile.width).step_by(V::LANES) {
                 V::load(span(pixels, row * stride, tile.width), col).store(rows, PAD + row * STRIDE + col);
@@ -165,9 +175,10 @@ fn divide_by_depth<T: Real, V: Vector<T>>(
     let (along, across) = if axis == 0 { (di, dj) } else { (dj, di) };
     let first = V::iota().mul_add(V::splat(along), V::splat(centre + di * i + dj * j));
     for strip in 0..strips {
-        let (pixels, scaled) = (span(pixels, PAD + strip * STRIDE, SIDE), span_mut(scaled, PAD + strip * STRIDE, SIDE));
+        let (pixels, scaled) =
+            (span(pixels, PAD + strip * STRIDE, FAN_SIDE), span_mut(scaled, PAD + strip * STRIDE, FAN_SIDE));
         let start = first + V::splat(across * T::of_index(strip));
-        for at in (0..SIDE).step_by(V::LANES) {
+        for at in (0..FAN_SIDE).step_by(V::LANES) {
             // Past the edge of a small tile the pixels are zero, but the depth might be too.
             let depth = (start + V::splat(along * T::of_index(at))).max(V::splat(shadow.least_depth));
             (V::load(pixels, at) * depth.recip()).store(scaled, at);
@@ -206,59 +217,71 @@ impl<T: Real> Crossings<'_, T> {
     ) {
         let s = Pair::<V>::splat;
         let (zero, half, one) = (s(T::zero()), s(T::of(0.5)), s(T::one()));
-        // Positions count from the zeros before the strip, less the two pixels that an edge can reach back. The half
-        // makes rounding down find the nearest boundary.
-        let (padding, end) = (s(T::of(PAD as f64 - 1.5)), s(T::of_index(PAD + self.length + 1)));
+        // Positions count from the zeros before the strip, less the two pixels that an edge can reach back.
+        let (padding, end) = (T::of(PAD as f64 - 2.0), s(T::of_index(PAD + self.length + 1)));
         let (start, reach) = (s(T::of_index(PAD - 6)), if NEAR { 2 * V::LANES + wholes + 3 } else { STRIDE + PAD });
         for n in (0..self.edges).step_by(V::LANES) {
             let last = self.edges.min(n + V::LANES);
             let (right, leftmost, pairs) = if self.descending {
-                (n, last - n - 1, self.strips_met(last, n.max(1)))
+                (n, last, self.strips_met(last, n.max(1)))
             } else {
-                (n + 2, 0, self.strips_met(n + 1, self.edges.min(last + 1)))
+                (n + 2, n + 1, self.strips_met(n + 1, self.edges.min(last + 1)))
             };
             let (slope, right_slope) =
                 (Pair::both(V::load(self.slopes, n + 1)), Pair::both(V::load(self.slopes, right)));
-            let first = Pair::both(V::load(self.positions, n + 1)) + padding;
-            let right_first = Pair::both(V::load(self.positions, right)) + padding;
+            let (first, right_first) = (
+                V::load(self.positions, n + 1) + V::splat(padding),
+                V::load(self.positions, right) + V::splat(padding),
+            );
+            let (first, right_first) = (Pair(first, first + slope.0), Pair(right_first, right_first + right_slope.0));
             // At a distance d from a boundary, the edge cuts a triangle of area (top − |d| · rate)² off the far side.
             let rate = (slope.abs().max(s(least_ramp())) * s(T::of(2.0))).sqrt().recip();
             let top = slope.abs() * half * rate;
 
-            let (mut whole, mut part, mut number) = (zero, zero, s(T::of_index(2 * pairs.start)) + Pair(zero.0, one.0));
+            // Windows open at the leftmost edge. It is followed in fixed point, so that their loads wait for no register.
+            let at = |table: &[T]| table.get(leftmost).copied().unwrap_or_default();
+            let fixed = |value: T| (value * T::of(65536.0)).index();
+            let number = T::of_index(2 * pairs.start);
+            let mut place = fixed(at(self.positions) + at(self.slopes) * number + padding + T::of(0.49));
+            let stride = fixed(at(self.slopes) + T::of(4.0)).wrapping_sub(4 << 16);
+
+            let (mut whole, mut after_sum, mut before_sum, mut number) = (zero, zero, zero, s(number));
             for pair in pairs {
                 let (mut here, mut next) = (number.mul_add(slope, first), number.mul_add(right_slope, right_first));
                 if !NEAR {
                     (here, next) = (here.max(start).min(end), next.max(start).min(end));
                 }
-                let (index, fraction) = here.split();
-                let (upper, upper_index) = if NEAR { V::rebase(index.0, leftmost) } else { (0, index.0) };
-                let (lower, lower_index) = if NEAR { V::rebase(index.1, leftmost) } else { (0, index.1) };
+                let (boundary, below) = (here.round(), place.wrapping_add(stride));
+                let (upper, lower) = if NEAR { (place >> 16, below >> 16) } else { (0, 0) };
+                let index = boundary.split().0;
+                let index = Pair(V::shift(index.0, -(upper as i32)), V::shift(index.1, -(lower as i32)));
+                place = below.wrapping_add(stride);
                 let (upper, lower) = (pair % SIDE * 2 * STRIDE + upper, (pair % SIDE * 2 + 1) * STRIDE + lower);
                 let (Some(upper), Some(lower)) = (pixels.get(upper..upper + reach), pixels.get(lower..lower + reach))
                 else {
                     break;
                 };
-                let around = Around::<T, V, NEAR> { strips: [upper, lower], index: Pair(upper_index, lower_index) };
+                let around = Around::<T, V, NEAR> { strips: [upper, lower], index };
 
-                let past = fraction - half;
+                let past = here - boundary;
                 let cut = past.abs().mul_neg_add(rate, top).max(zero);
                 let (before, after) = (around.pixel(1), around.pixel(2));
-                let mut area =
-                    cut.mul_add(cut, past.max(zero)).mul_add(after, cut.mul_neg_add(cut, past.min(zero)) * before);
+                after_sum = cut.mul_add(cut, past.max(zero)).mul_add(after, after_sum);
+                before_sum = cut.mul_neg_add(cut, past.min(zero)).mul_add(before, before_sum);
                 if FLAT {
                     let (left, right) =
                         ((one + past).mul_neg_add(rate, top).max(zero), (one - past).mul_neg_add(rate, top).max(zero));
-                    area = (left * left)
-                        .mul_add(before - around.pixel(0), (right * right).mul_add(around.pixel(3) - after, area));
+                    before_sum = (left * left).mul_add(before - around.pixel(0), before_sum);
+                    after_sum = (right * right).mul_add(around.pixel(3) - after, after_sum);
                 }
-                let mut count = (next - next.split().1) - (here - fraction);
+                let mut count = next.round() - boundary;
                 for pixel in 0..wholes {
                     let taken = if pixel + 1 == wholes { count } else { count.min(one) };
                     (whole, count) = (taken.mul_add(around.pixel(2 + pixel), whole), count - taken);
                 }
-                (part, number) = (part + area, number + s(T::of(2.0)));
+                number = number + s(T::of(2.0));
             }
+            let part = after_sum + before_sum;
             (whole.0 + whole.1).store(sums[0], n);
             (part.0 + part.1).store(sums[1], n);
         }

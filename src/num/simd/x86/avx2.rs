@@ -38,6 +38,7 @@ impl Vector<f32> for F32x8 {
         fn max(self, other: Self) -> Self { Self(_mm256_max_ps(self.0, other.0)) }
         fn abs(self) -> Self { Self(_mm256_andnot_ps(_mm256_set1_ps(-0.0), self.0)) }
         fn sqrt(self) -> Self { Self(_mm256_sqrt_ps(self.0)) }
+        fn round(self) -> Self { Self(_mm256_round_ps::<0b1000>(self.0)) }
         fn recip(self) -> Self { Self(_mm256_div_ps(_mm256_set1_ps(1.0), self.0)) }
         fn flip(self, sign: Self) -> Self { Self(_mm256_xor_ps(self.0, _mm256_and_ps(sign.0, _mm256_set1_ps(-0.0)))) }
         fn split(self) -> (__m256i, Self) {
@@ -83,6 +84,7 @@ impl Vector<f64> for F64x4 {
         fn max(self, other: Self) -> Self { Self(_mm256_max_pd(self.0, other.0)) }
         fn abs(self) -> Self { Self(_mm256_andnot_pd(_mm256_set1_pd(-0.0), self.0)) }
         fn sqrt(self) -> Self { Self(_mm256_sqrt_pd(self.0)) }
+        fn round(self) -> Self { Self(_mm256_round_pd::<0b1000>(self.0)) }
         fn recip(self) -> Self { Self(_mm256_div_pd(_mm256_set1_pd(1.0), self.0)) }
         fn flip(self, sign: Self) -> Self { Self(_mm256_xor_pd(self.0, _mm256_and_pd(sign.0, _mm256_set1_pd(-0.0)))) }
         fn split(self) -> (__m128i, Self) {

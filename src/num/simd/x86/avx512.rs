@@ -38,6 +38,7 @@ impl Vector<f32> for F32x16 {
         fn max(self, other: Self) -> Self { Self(_mm512_max_ps(self.0, other.0)) }
         fn abs(self) -> Self { Self(_mm512_abs_ps(self.0)) }
         fn sqrt(self) -> Self { Self(_mm512_sqrt_ps(self.0)) }
+        fn round(self) -> Self { Self(_mm512_roundscale_ps::<0b1000>(self.0)) }
         fn recip(self) -> Self {
             let rough = Self(_mm512_rcp14_ps(self.0));
             rough.mul_add(self.mul_neg_add(rough, Self::splat(1.0)), rough)
@@ -80,6 +81,7 @@ impl Vector<f64> for F64x8 {
         fn max(self, other: Self) -> Self { Self(_mm512_max_pd(self.0, other.0)) }
         fn abs(self) -> Self { Self(_mm512_abs_pd(self.0)) }
         fn sqrt(self) -> Self { Self(_mm512_sqrt_pd(self.0)) }
+        fn round(self) -> Self { Self(_mm512_roundscale_pd::<0b1000>(self.0)) }
         fn recip(self) -> Self { Self(_mm512_div_pd(_mm512_set1_pd(1.0), self.0)) }
         fn flip(self, sign: Self) -> Self { Self(_mm512_xor_pd(self.0, _mm512_and_pd(sign.0, _mm512_set1_pd(-0.0)))) }
         fn split(self) -> (__m512i, Self) { (_mm512_cvttpd_epi64(self.0), Self(_mm512_reduce_pd::<0b1011>(self.0))) }
