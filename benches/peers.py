@@ -1,13 +1,14 @@
-"""Time raysum's kernels beside ASTRA's and RTK's CPU code, on one thread, in one run.
+"""Time raysum's kernels beside the CPU code of ASTRA, RTK and tomoxide, on one thread, in one run.
 
     pip install -r benches/requirements.txt
-    python benches/peers.py [P2] [F2] [C3] [--isa NAME] [--repeats N]
+    python benches/peers.py [P2] [F2] [C3] [P2x64] [--isa NAME] [--repeats N]
 
 Each figure is the fastest of the repeats, and leaves out set-up and copies. A peer is not
-repeated once it has run for 30 seconds.
+repeated once it has run for 20 seconds. P2x64 is timed for each slice.
 """
 
 import argparse
+import os
 import subprocess
 import time
 from collections.abc import Callable, Iterator
@@ -18,8 +19,10 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 
-# A kernel's name, the peer's name for it, and a call that runs it once.
-Peer = tuple[str, str, Callable[[], object]]
+WORKLOADS = ["P2", "F2", "C3", "P2x64"]
+
+# A kernel's name, the peer's name for it, and a call that runs it once and returns its seconds.
+Peer = tuple[str, str, Callable[[], float]]
 
 
 def noise(*shape: int) -> Any:
@@ -47,52 +50,44 @@ def astra_kernels(workload: str) -> Iterator[Peer]:
         config[volume_key] = astra.data2d.create("-vol", grid, noise(512, 512))
         algorithm = astra.algorithm.create(config)
 
-        def run(algorithm: int = algorithm) -> None:
+        def run(algorithm: int = algorithm) -> float:
+            start = time.perf_counter()
             astra.algorithm.run(algorithm)
+            return time.perf_counter() - start
 
         yield kernel, f"ASTRA {astra.__version__} {model} {name}", run
 
 
 def rtk_kernels() -> Iterator[Peer]:
-    import itk
+    import rtk
 
-    itk.MultiThreaderBase.SetGlobalMaximumNumberOfThreads(1)
-    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
-    rtk, image_type = itk.RTK, itk.Image[itk.F, 3]
-
-    def centred(values: Any, spacing: list[float]) -> Any:
-        image = itk.image_from_array(values)
-        image.SetSpacing(spacing)
-        image.SetOrigin([-(n - 1) / 2 * h for n, h in zip(values.shape[::-1], spacing, strict=True)])
-        return image
-
-    scan = rtk.ThreeDCircularProjectionGeometry.New()
-    for view in range(90):
-        scan.AddProjection(1000, 1500, 4 * view)
-    volume, data = centred(noise(256, 256, 256), [1, 1, 1]), centred(noise(90, 384, 384), [1.5, 1.5, 1])
-    for kernel, name, kind, inputs in [
-        ("forward", "Joseph", rtk.JosephForwardProjectionImageFilter[image_type, image_type], (data, volume)),
-        ("back", "Joseph", rtk.JosephBackProjectionImageFilter[image_type, image_type], (volume, data)),
-        ("fbp", "FDK", rtk.FDKConeBeamReconstructionFilter[image_type], (volume, data)),
+    scan, volume = rtk.Scan(sod=1000, sdd=1500, pitch=1.5, voxel=1, data=noise(90, 384, 384)), noise(256, 256, 256)
+    for kernel, name, call in [
+        ("forward", "Joseph", scan.forward),
+        ("back", "Joseph", scan.back),
+        ("fbp", "FDK", scan.fdk),
     ]:
 
-        def run(kind: Any = kind, inputs: tuple[Any, Any] = inputs) -> None:
-            step = kind.New()
-            step.SetInput(0, inputs[0])
-            step.SetInput(1, inputs[1])
-            step.SetGeometry(scan)
-            step.InPlaceOff()
-            step.Update()
+        def run(call: Callable[[Any], Any] = call) -> float:
+            scan.seconds = 0
+            call(volume)
+            return scan.seconds
 
         yield kernel, f"RTK {name}", run
 
 
-def fastest(run: Callable[[], object], repeats: int) -> float:
+def stack_kernels() -> Iterator[Peer]:
+    yield from (peer for peer in astra_kernels("P2") if peer[0] == "fbp")
+    command = ["cargo", "run", "-q", "--release", "--manifest-path", "benches/tomoxide/Cargo.toml"]
+    place = os.environ | {"CARGO_TARGET_DIR": "target/tomoxide", "RAYON_NUM_THREADS": "1"}
+    name, seconds = subprocess.check_output(command, cwd=ROOT, env=place, text=True).split()
+    yield "fbp", f"tomoxide {name}", lambda: float(seconds)
+
+
+def fastest(run: Callable[[], float], repeats: int) -> float:
     times: list[float] = []
-    while len(times) < repeats and sum(times) < 30:
-        start = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - start)
+    while len(times) < repeats and sum(times) < 20:
+        times.append(run())
     return min(times)
 
 
@@ -100,26 +95,26 @@ def ours(workload: str, kernel: str, options: list[str]) -> list[float]:
     """Seconds on one thread and on two."""
     command = ["cargo", "bench", "-q", "-p", "raysum", "--bench", "kernels", "--", workload, kernel, *options]
     table = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return [float(line.split()[4]) for line in table.splitlines()[1:]]
+    return [float(line.split()[4]) / (64 if workload == "P2x64" else 1) for line in table.splitlines()[1:]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("workloads", nargs="*", default=["P2", "F2", "C3"])
+    parser.add_argument("workloads", nargs="*", default=WORKLOADS)
     parser.add_argument("--isa", help="raysum's instruction set: scalar, avx2 or avx512")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    if unknown := set(arguments.workloads) - {"P2", "F2", "C3"}:
-        parser.error(f"no peer runs {', '.join(sorted(unknown))}: choose from P2, F2 and C3")
+    if unknown := set(arguments.workloads) - set(WORKLOADS):
+        parser.error(f"no peer runs {', '.join(sorted(unknown))}: choose from {', '.join(WORKLOADS)}")
     options = [f"repeats={arguments.repeats}"] + ([f"isa={arguments.isa}"] if arguments.isa else [])
 
     print("| workload | kernel | peer | peer, s | raysum, s | ratio | two threads over one |")
     print("|---|---|---|---|---|---|---|")
     for workload in arguments.workloads:
-        for kernel, peer, run in rtk_kernels() if workload == "C3" else astra_kernels(workload):
+        for kernel, peer, run in {"C3": rtk_kernels(), "P2x64": stack_kernels()}.get(workload, astra_kernels(workload)):
             theirs = fastest(run, arguments.repeats)
             one, two = ours(workload, kernel, options)
-            figures = f"{theirs:.2f} | {one:.3f} | {theirs / one:.1f} | {one / two:.2f}"
+            figures = f"{theirs:.3f} | {one:.3f} | {theirs / one:.1f} | {one / two:.2f}"
             print(f"| {workload} | {kernel} | {peer} | {figures} |", flush=True)
 
 

@@ -5,9 +5,10 @@ use super::{Padding, Redundancy, Window, circle};
 use crate::error::check;
 use crate::geometry::{Geometry, Views};
 use crate::num::{
-    DefaultFft, Fft, default_points, default_scratch_bound, greater, lesser, pieces, pieces_mut, span, span_mut, total,
+    DefaultFft, Fft, default_points, default_scratch_bound, greater, lesser, pieces, pieces_mut, span, total,
     vector::split_off,
 };
+use crate::operator::{pair_rows, part_rows};
 use crate::projector::footprint::{Extent, Law, Scan, batch_size};
 use crate::{Executor, Real, Result, Workspace};
 
@@ -190,26 +191,22 @@ impl<T: Real> Filter<'_, T> {
         let (scale, rise, center_row) =
             (T::of(1.0 / (scan.unit * scan.step)), T::of(scan.rise), T::of(scan.detector.center()[1]));
         for (pair, (input, output)) in pieces(input, 2 * cols).zip(pieces_mut(output, 2 * wide)).enumerate() {
-            line.fill(T::zero());
-            for (part, input) in pieces(input, cols).enumerate() {
+            // The weighted rows wait in the output, so that every loop here vectorises.
+            for (part, (input, cells)) in pieces(input, cols).zip(pieces_mut(output, wide)).enumerate() {
                 let number = first + 2 * pair + part;
                 if number == first || number.is_multiple_of(rows) {
                     self.weigh(views.at(number / rows), scale, weights);
                 }
-                let cells = ramp.cells(line).iter_mut().zip(input).zip(weights.iter().zip(self.cosines));
+                cells.iter_mut().zip(input).zip(&*weights).for_each(|((cell, &value), &weight)| *cell = value * weight);
                 let slope = (T::of_index(number % rows) - center_row) * rise;
-                for ((cell, &value), (&weight, &cosine)) in cells {
+                for (cell, &cosine) in cells.iter_mut().zip(if scan.cone { self.cosines } else { &[] }) {
                     let slope = if scan.arc { slope } else { slope * cosine };
-                    cell[part % 2] = value * weight / (T::one() + slope * slope).sqrt();
+                    *cell /= (T::one() + slope * slope).sqrt();
                 }
             }
-            let points = ramp.apply(self.response, line, scratch)?;
-            for part in 0..2 {
-                span_mut(output, part * wide, wide)
-                    .iter_mut()
-                    .zip(points)
-                    .for_each(|(cell, point)| *cell = point[part]);
-            }
+            line.fill(T::zero());
+            pair_rows(output, wide, ramp.cells(line));
+            part_rows(ramp.apply(self.response, line, scratch)?, wide, output);
         }
         Ok(())
     }

@@ -129,6 +129,10 @@ impl Gradient {
         self.axes().map(|axis| 4.0 / (self.spacing[axis % 3] * self.spacing[axis % 3])).sum()
     }
 
+    pub(crate) fn is_neumann(&self) -> bool {
+        self.boundaries == [Boundary::Neumann; 3]
+    }
+
     /// The axes that have a component.
     pub(crate) fn axes(&self) -> impl Iterator<Item = usize> + use<> {
         let shape = self.shape;
@@ -174,7 +178,7 @@ impl Gradient {
     }
 
     /// A line's position along an outer axis, and the lines from one position to the next.
-    fn place(&self, axis: usize, line: usize) -> (usize, usize) {
+    pub(crate) fn place(&self, axis: usize, line: usize) -> (usize, usize) {
         let rows = self.shape[1].max(1);
         if axis == 0 { (line / rows, rows) } else { (line % rows, 1) }
     }

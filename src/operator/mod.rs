@@ -28,7 +28,7 @@ pub use norm::{non_negative_norm_bound, norm_estimate};
 pub use normal::{Normal, normal_band};
 pub use resample::Resample;
 pub use row_filter::RowFilter;
-pub(crate) use row_filter::convolve;
+pub(crate) use row_filter::{convolve, pair_rows, part_rows};
 
 use crate::error::check;
 use crate::{Error, Executor, Real, Result, Workspace};

@@ -2,7 +2,7 @@ use super::{LinearOperator, known_norm};
 use crate::error::check;
 use crate::num::vector::{max_abs, split_off};
 use crate::num::{
-    DefaultFft, Direction, Fft, default_points, default_scratch_bound, pieces, pieces_mut, span_mut, total,
+    DefaultFft, Direction, Fft, default_points, default_scratch_bound, pieces, pieces_mut, span, span_mut, total,
 };
 use crate::{Executor, Real, Result, Workspace};
 
@@ -72,19 +72,11 @@ impl<T: Real> LinearOperator<T> for RowFilter<'_, T> {
         let tasks = pieces(x, ROWS * cols).zip(pieces_mut(y, ROWS * cols));
         executor.try_for_each_with(tasks, work.take(self.scratch_len(executor))?, |(x, y), mut scratch| {
             let line = split_off(&mut scratch, 2 * self.response.len());
-            // The real and the imaginary parts each carry one row.
             for (x, y) in pieces(x, 2 * cols).zip(pieces_mut(y, 2 * cols)) {
-                line.fill(T::zero());
-                for (part, row) in pieces(x, cols).enumerate() {
-                    line.as_chunks_mut::<2>().0.iter_mut().zip(row).for_each(|(point, &x)| point[part % 2] = x);
-                }
+                pair_rows(x, cols, line.as_chunks_mut().0);
+                span_mut(line, 2 * cols, usize::MAX).fill(T::zero());
                 convolve(&self.fft, self.response, line, scratch)?;
-                for part in 0..2 {
-                    span_mut(y, part * cols, cols)
-                        .iter_mut()
-                        .zip(line.as_chunks::<2>().0)
-                        .for_each(|(y, point)| *y = point[part]);
-                }
+                part_rows(line.as_chunks().0, cols, y);
             }
             Ok(())
         })
@@ -104,4 +96,16 @@ pub(crate) fn convolve<T: Real>(fft: &impl Fft<T>, response: &[T], line: &mut [T
         *point = [point[0] * gain, point[1] * gain];
     }
     fft.transform(Direction::Inverse, line, scratch)
+}
+
+/// Makes two rows of `len` the real and the imaginary parts of a line. A single row is both.
+pub(crate) fn pair_rows<T: Real>(rows: &[T], len: usize, points: &mut [[T; 2]]) {
+    let pairs = span(rows, 0, len).iter().zip(span(rows, rows.len().saturating_sub(len), len));
+    points.iter_mut().zip(pairs).for_each(|(point, (&first, &second))| *point = [first, second]);
+}
+
+/// The inverse of [`pair_rows`].
+pub(crate) fn part_rows<T: Real>(points: &[[T; 2]], len: usize, mut rows: &mut [T]) {
+    split_off(&mut rows, len).iter_mut().zip(points).for_each(|(cell, point)| *cell = point[0]);
+    rows.iter_mut().zip(points).for_each(|(cell, point)| *cell = point[1]);
 }

@@ -19,6 +19,7 @@ mod ellipsoid;
 mod field;
 mod groups;
 mod half_point;
+mod plain_field;
 mod root;
 mod shrink;
 mod support;

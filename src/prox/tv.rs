@@ -1,3 +1,4 @@
+use super::plain_field::Stencil;
 use super::{Bounds, DualField, Prox, Step};
 use crate::error::check;
 use crate::function::{Function, Reweighting, Weights};
@@ -132,9 +133,25 @@ impl<'a, T: Real> Tv<'a, T> {
         Self { iterations: iterations.max(1), ..self }
     }
 
+    /// The fast passes, if the function has their form.
+    fn stencil(&self) -> Option<Stencil<T>> {
+        Stencil::of(self.field.gradient)
+            .filter(|_| self.field.norm == Norm::Isotropic && self.factors.slice().is_empty())
+    }
+
+    fn measure(&self, x: &[T], lines: &mut [T], executor: Executor) -> [f64; 2] {
+        match self.stencil() {
+            Some(stencil) => stencil.measure([x, self.field.dual], executor),
+            None => self.field.measure([x, self.factors.slice()], lines, executor),
+        }
+    }
+
     /// `x ← clamp(v − μ Dᵀp)`.
     fn primal(&self, p: &[T], step: Step<T>, v: &[T], x: &mut [T], executor: Executor) {
         let (gradient, mu, clamp) = (&self.field.gradient, T::of(self.weight * step.length()), self.bounds.clamp());
+        if let (Some(stencil), None) = (self.stencil(), step.scaling()) {
+            return stencil.primal([p, v], mu, [self.bounds.lower(), self.bounds.upper()].map(T::of), x, executor);
+        }
         gradient.for_each_line(executor, [x], &mut [], |line, [x], _| {
             gradient.transposed(false, p, line, x);
             if let Some(scaling) = step.scaling() {
@@ -169,6 +186,10 @@ impl<'a, T: Real> Tv<'a, T> {
                 self.primal(if accelerated { self.field.ahead } else { self.field.dual }, step, v, x, executor);
                 // Without momentum, any step below twice the safe one converges.
                 let length = if accelerated { length } else { length * T::of(1.9) };
+                if let (Some(stencil), None, false) = (self.stencil(), step.scaling(), accelerated) {
+                    stencil.ascend(x, length, self.field.dual, executor);
+                    continue;
+                }
                 let against = self.field.ascend(
                     [x, self.factors.slice()],
                     (length, step.scaling()),
@@ -179,8 +200,7 @@ impl<'a, T: Real> Tv<'a, T> {
                 since_restart = if against > 0.0 { 0.0 } else { since_restart + 1.0 };
             }
             self.primal(self.field.dual, step, v, x, executor);
-            let [variation, slack] =
-                self.field.measure([x, self.factors.slice()], lines, executor).map(|sum| self.weight * sum);
+            let [variation, slack] = self.measure(x, lines, executor).map(|sum| self.weight * sum);
             (self.gap, done) = (larger(slack, 0.0), done + batch);
             check::computed("the TV prox", variation + slack)?;
             let distance = || vector::distance(executor, x, v);
@@ -202,7 +222,7 @@ impl<T: Real> Function<T> for Tv<'_, T> {
         let executor = work.executor();
         check::len("the image", self.field.gradient.image_len(), x.len())?;
         let lines = work.scope().take(DualField::<T>::lines_len(&self.field.gradient, executor))?;
-        let [variation, _] = self.field.measure([x, self.factors.slice()], lines, executor);
+        let [variation, _] = self.measure(x, lines, executor);
         Ok(self.weight * variation + self.bounds.value(x, work)?)
     }
 }

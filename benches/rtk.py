@@ -1,0 +1,73 @@
+"""RTK's CPU filters on one thread, over NumPy arrays. Its volumes are ``[row, slice, col]`` in raysum's terms."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import itk
+import numpy as np
+
+itk.MultiThreaderBase.SetGlobalMaximumNumberOfThreads(1)
+itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
+IMAGE = itk.Image[itk.F, 3]
+
+
+@dataclass
+class Scan:
+    """A full turn of a cone. `seconds` adds up the filters' own time, with no set-up and no copies."""
+
+    sod: float
+    sdd: float
+    pitch: float
+    voxel: float
+    data: Any
+    seconds: float = 0.0
+
+    def run(self, step: Any, *arrays: Any, **settings: Any) -> Any:
+        """Runs a filter on its inputs, which are projections if they have the shape of `data`."""
+        sources = []
+        for number, values in enumerate(arrays):
+            spacing = [self.pitch, self.pitch, 1] if values.shape == self.data.shape else [self.voxel] * 3
+            image = itk.image_from_array(values)
+            image.SetSpacing(spacing)
+            image.SetOrigin([-(n - 1) / 2 * h for n, h in zip(values.shape[::-1], spacing, strict=True)])
+            # A filter may use its input up, and ask for it again.
+            sources.append((image, itk.CastImageFilter[IMAGE, IMAGE].New(image, InPlace=False)))
+            sources[-1][1].Update()
+            if number == 2:
+                step.SetInputWeights(sources[-1][1].GetOutput())
+            else:
+                step.SetInput(number, sources[-1][1].GetOutput())
+        if hasattr(step, "SetGeometry"):
+            orbit = itk.RTK.ThreeDCircularProjectionGeometry.New()
+            for view in range(len(self.data)):
+                orbit.AddProjection(self.sod, self.sdd, 360 * view / len(self.data))
+            step.SetGeometry(orbit)
+        for name, value in settings.items():
+            getattr(step, f"Set{name}")(value)
+        start = time.perf_counter()
+        step.Update()
+        self.seconds += time.perf_counter() - start
+        return itk.array_from_image(step.GetOutput())
+
+    def forward(self, volume: Any) -> Any:
+        return self.run(itk.RTK.JosephForwardProjectionImageFilter[IMAGE, IMAGE].New(), self.data, volume)
+
+    def back(self, volume: Any) -> Any:
+        return self.run(itk.RTK.JosephBackProjectionImageFilter[IMAGE, IMAGE].New(), volume, self.data)
+
+    def fdk(self, volume: Any) -> Any:
+        return self.run(itk.RTK.FDKConeBeamReconstructionFilter[IMAGE].New(), volume, self.data)
+
+    def regularized_cg(self, volume: Any, steps: int, gamma: float) -> Any:
+        """One round of RTK's regularised conjugate gradient, from its parts: the whole filter refuses so few views."""
+        cg = itk.RTK.ConjugateGradientConeBeamReconstructionFilter[IMAGE].New()
+        cg.SetDisableDisplacedDetectorFilter(True)
+        volume = self.run(cg, volume, self.data, np.ones_like(self.data), NumberOfIterations=steps)
+        tv = itk.RTK.TotalVariationDenoisingBPDQImageFilter[IMAGE, itk.Image[itk.CovariantVector[itk.F, 3], 3]].New()
+        return self.run(tv, volume.clip(0), Gamma=gamma, NumberOfIterations=10)
+
+    def admm_tv(self, volume: Any, rounds: int, alpha: float, beta: float) -> Any:
+        admm = itk.RTK.ADMMTotalVariationConeBeamReconstructionFilter[IMAGE].New()
+        admm.SetDisableDisplacedDetectorFilter(True)
+        return self.run(admm, volume, self.data, Alpha=alpha, Beta=beta, CG_iterations=2, AL_iterations=rounds)
