@@ -131,6 +131,15 @@ fn truncation_is_noticed_below_the_top_row() {
 }
 
 #[test]
+fn noise_is_no_truncation() {
+    let geometry = slice(Beam::Parallel, (16, 1.0), (16, 1.0), Angles::half_turn(90));
+    for (seed, (level, padding)) in [(0.0, Padding::Zero), (1.5, Padding::Edge)].repeat(10).into_iter().enumerate() {
+        let data = random::<f32>(geometry.ray_count(), level - 2.0, level + 2.0, seed as u64);
+        assert_eq!(Padding::suited_to(&geometry, &data), Ok(padding));
+    }
+}
+
+#[test]
 fn views_may_arrive_one_at_a_time_in_any_order() {
     let beam = Beam::Cone { sod: 60.0, sdd: 120.0 };
     let detector = Detector::new([21, 9], [2.0; 2]).unwrap();

@@ -101,6 +101,23 @@ fn vector_kernels_agree_with_their_scalar_twins() {
 }
 
 #[test]
+fn voxels_of_any_height_agree_with_the_scalar_twin() {
+    let (beam, mut height) = (Beam::Cone { sod: 300.0, sdd: 400.0 }, 0.003);
+    while height < 400.0 {
+        let (detector, grid) = (Detector::new([4, 300], [1.0; 2]), Grid::new([2, 1, 300], [1.0, 1.0, height]));
+        let geometry = Geometry::new(beam, detector.unwrap(), grid.unwrap(), Angles::full_turn(2)).unwrap();
+        let a = Footprint::<f64>::new(&geometry).unwrap();
+        let (x, y) = (random(a.domain_len(), 0.0, 1.0, 1), random(a.range_len(), 0.0, 1.0, 2));
+        let mut results = every_isa().map(|on| [a.forward_to_vec(&x, on).unwrap(), a.adjoint_to_vec(&y, on).unwrap()]);
+        let twins = results.next().unwrap();
+        for (result, twin) in results.flat_map(|both| both.into_iter().zip(&twins)) {
+            assert_close(&result, twin, 1e-10 * twin.iter().fold(0.0, |most: f64, &value| most.max(value)));
+        }
+        height *= 1.7;
+    }
+}
+
+#[test]
 fn the_back_projector_of_fbp_agrees_with_its_scalar_twin() {
     for_all(40, large(), |scan| {
         let geometry = scan.geometry();

@@ -1,10 +1,12 @@
-//! The `tv` recipe.
+//! The `tv` recipe, and the fast passes of its prox.
 
 use std::ops::ControlFlow;
 
+use raysum::function::Function;
 use raysum::geometry::{Angles, Beam, Detector, Geometry, Grid};
+use raysum::operator::Gradient;
 use raysum::phantom::{Phantom, add_poisson_noise};
-use raysum::prox::Bounds;
+use raysum::prox::{Bounds, Prox, Step, Tv};
 use raysum::recipe::{self, Method, Settings, Summary, reconstruct_to_vec};
 use raysum::solver::Reason;
 
@@ -99,4 +101,25 @@ fn empty_and_negative_data_give_an_empty_image() {
         reconstruct_to_vec(Method::Tv, &beside, &Settings::default(), &[1.0_f32; 60], serial()),
         "no ray meets the volume",
     );
+}
+
+#[test]
+fn the_fast_passes_are_the_general_ones_with_weights_of_one() {
+    for (shape, executor) in [[1, 1, 2], [1, 5, 16], [4, 1, 17], [3, 4, 33], [2, 3, 300]]
+        .into_iter()
+        .flat_map(|shape| every_isa().map(move |executor| (shape, executor)))
+    {
+        let gradient = Gradient::new(shape).unwrap().with_spacing([2.0, 0.5, 1.0]).unwrap();
+        let (len, bounds) = (gradient.image_len(), Bounds::new(0.1, 0.8).unwrap());
+        let [fast, general] = [None, Some(vec![1.0; len])].map(|weights| {
+            with_work(4 * len + 5 * shape[2], executor, |mut work| {
+                let tv = Tv::new(gradient, 0.07, &mut work).unwrap().with_bounds(bounds);
+                let mut tv = if let Some(ones) = &weights { tv.with_weights(ones).unwrap() } else { tv };
+                let mut x = random::<f64>(len, 0.0, 1.0, 1);
+                let value = tv.prox(Step::new(1.0), &mut x, work.scope()).unwrap();
+                [vec![value, tv.gap(), tv.value(&x, work).unwrap()], x].concat()
+            })
+        });
+        assert_close(&fast, &general, 1e-11);
+    }
 }
