@@ -119,9 +119,7 @@ fn voxels_of_any_height_agree_with_the_scalar_twin() {
 
 #[test]
 fn the_back_projector_of_fbp_agrees_with_its_scalar_twin() {
-    for_all(40, large(), |scan| {
-        let geometry = scan.geometry();
-        let Ok(fbp) = Fbp::<f64>::new(&geometry) else { return Ok(()) };
+    let agrees_with_its_twin = |fbp: &Fbp<f64>, geometry: &Geometry| {
         let data = random(geometry.ray_count(), 0.0, 1.0, 1);
         let mut volumes = every_isa().map(|executor| {
             let mut volume = vec![f64::NAN; geometry.grid().voxel_count()];
@@ -131,8 +129,18 @@ fn the_back_projector_of_fbp_agrees_with_its_scalar_twin() {
         let twin = volumes.next().unwrap();
         let size = twin.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
         volumes.for_each(|volume| assert_close(&volume, &twin, 1e-9 * size));
+    };
+    for_all(40, large(), |scan| {
+        if let Ok(fbp) = Fbp::new(&scan.geometry()) {
+            agrees_with_its_twin(&fbp, &scan.geometry());
+        }
         Ok(())
     });
+    // Thin slices near the source: each takes a mean over more rows than lie between it and the next.
+    let (beam, detector) = (Beam::Cone { sod: 20.0, sdd: 40.0 }, Detector::new([60, 50], [1.0; 2]).unwrap());
+    let grid = Grid::new([24, 24, 40], [1.0, 1.0, 0.25]).unwrap();
+    let geometry = Geometry::new(beam, detector, grid, Angles::full_turn(3)).unwrap();
+    agrees_with_its_twin(&Fbp::new(&geometry).unwrap(), &geometry);
 }
 
 #[test]

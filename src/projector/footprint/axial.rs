@@ -37,7 +37,8 @@ impl<T: Real> Resampling<T> {
             self.taps::<V, true>(2, column, sink);
         } else if self.width <= widest(3.0) {
             self.taps::<V, true>(3, column, sink);
-        } else if V::REACH > 0 && self.width <= widest(3.0) * T::of_index(1 << (LEVELS - 1)) {
+        } else if V::REACH > 0 && self.step == self.width && self.width <= widest(3.0) * T::of_index(1 << (LEVELS - 1))
+        {
             self.in_parts::<V>(widest(3.0), column, sink);
         } else {
             self.taps::<V, false>(self.width.index().min(column.len()) + 2, column, sink);
