@@ -125,6 +125,10 @@ impl<'a, T: Real> Algebraic<'a, T> {
             (self.base.work.executor(), self.multiplicative, weights.or(self.data));
         vector::fill(executor, T::one(), self.update);
         self.base.forward(self.update, self.rows)?;
+        // A NaN would pass for an empty ray or voxel below.
+        let check_sums =
+            |sums: &[T]| check::computed("the operator's sums", vector::sum(executor, [sums], |[sum]| sum));
+        check_sums(self.rows)?;
         let least = T::of(1e-4 * vector::max_abs(self.rows));
         vector::fill(executor, T::zero(), self.columns);
         for part in self.subsets.parts() {
@@ -135,6 +139,7 @@ impl<'a, T: Real> Algebraic<'a, T> {
                 });
             }
             part.adjoint(own, self.update, self.base.work.scope())?;
+            check_sums(self.update)?;
             vector::update(executor, [self.columns], [self.update], |[most], [sum]| *most = larger(*most, sum));
         }
         self.base.calls[1] += 1.0;

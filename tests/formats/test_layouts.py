@@ -102,6 +102,37 @@ def test_a_folder_with_its_fields(folder: Folder) -> None:
     assert_rod(folder, f"{flags} --angles-deg angles.txt")
     tifffile.imwrite(folder / "scan/tomo_17.tif", COUNTS[17, :, 1:])
     folder.refuses(f"recon {flags}", "tomo_17.tif", "95x4", "96x4")
+    tifffile.imwrite(folder / "scan/tomo_17.tiff", COUNTS[17])
+    folder.refuses(f"recon {flags}", "tomo_17.tif and tomo_17.tiff have one number")
+
+
+def test_what_would_be_misread_is_named(folder: Folder) -> None:
+    (folder / "scan").mkdir()
+    for name, frames in [("white_oak", COUNTS), ("air", FLATS)]:
+        for number, frame in enumerate(frames):
+            tifffile.imwrite(folder / "scan" / f"{name}_{number}.tif", frame)
+    folder.refuses("recon scan --angles-deg 0:2", "white_oak_#.tif is named as a flat", "--key")
+    values = COUNTS.astype("u2")
+    tifffile.imwrite(folder / "two.tif", np.stack([values] * 2, 1), imagej=True, metadata={"axes": "ZCYX"})
+    folder.refuses("recon two.tif --angles-deg 0:2", "several channels")
+    tifffile.imwrite(
+        folder / "signed.tif", values, imagej=True, metadata={"axes": "ZYX", "cf": 0, "c0": -32768, "c1": 1}
+    )
+    folder.refuses("recon signed.tif --angles-deg 0:2", "ImageJ calibrates")
+    np.save(folder / "counts.npy", values)
+    folder.refuses("recon counts.npy --data transmission --angles-deg 0:2", "--data counts")
+    with h5py.File(folder / "aborted.h5", "w") as file:
+        file.create_dataset("data", values.shape, "u2", chunks=(1, *values.shape[1:]))[:60] = values[:60]
+    assert (
+        "the first number 60, hold only zeros"
+        in folder.attempt("recon aborted.h5 --data counts --angles-deg 0:2 -o a.npy").stderr
+    )
+
+    np.save(folder / "angles.npy", ANGLES)
+    (folder / "scan.toml").write_text('version = 1\nangles_deg = "angles.npy"')
+    assert (
+        "would overwrite" in folder.attempt("recon counts.npy --data counts --geometry scan.toml -o angles.npy").stderr
+    )
 
 
 @pytest.mark.parametrize("shift", [0, 3.8])
@@ -127,6 +158,9 @@ def test_nikon(folder: Folder, shift: float) -> None:
         tifffile.imwrite(folder / f"nut_{number:04d}.tif", frame.astype("u2"))
     assert_rod(folder, "nut.xtekct --slices 1:3")
     assert folder.report()["center_from"] == ("given" if shift else "data")
+    assert "--beam cone --sod 5 --sdd 50 --pitch" in folder.attempt("repair nut.xtekct -o lines.npy").stderr
+    (folder / "tilted.xtekct").write_text((folder / "nut.xtekct").read_text() + "ObjectTilt=2\n")
+    assert "ObjectTilt of 2" in folder.attempt("recon lines.npy --geometry tilted.xtekct -o a.npy").stderr
 
 
 def test_fips(folder: Folder) -> None:

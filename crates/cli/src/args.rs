@@ -1,6 +1,6 @@
 //! The commands and their flags. The doc comments are the help text.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, FromArgMatches, Parser, ValueEnum};
@@ -91,12 +91,12 @@ pub struct ScanArgs {
 
 impl ScanArgs {
     /// Every file that a flag names.
-    pub fn files<'a>(&'a self, input: &'a InputArgs) -> Vec<&'a Path> {
+    pub fn files(&self, input: &InputArgs) -> Vec<PathBuf> {
         let fields = self.data.flat.iter().chain(&self.data.dark).filter_map(|field| match field {
             Field::File(file) => Some(file),
             Field::Level(_) => None,
         });
-        fields.chain(&self.mending.missing).map(|file| file.path.as_path()).chain(self.geometry.files(input)).collect()
+        fields.chain(&self.mending.missing).map(|file| file.path.clone()).chain(self.geometry.files(input)).collect()
     }
 }
 
@@ -238,10 +238,11 @@ impl GeometryArgs {
         self.angles_deg.as_ref().or(self.angles_rad.as_ref())
     }
 
-    /// The input, and every file that these flags name.
-    pub fn files<'a>(&'a self, input: &'a InputArgs) -> Vec<&'a Path> {
+    /// The input, and every file that these flags name or lead to.
+    pub fn files(&self, input: &InputArgs) -> Vec<PathBuf> {
         let angles = if let Some(AngleSource::File(file)) = self.angles() { Some(&file.path) } else { None };
-        [Some(&input.path), angles, self.geometry.as_ref()].into_iter().flatten().map(PathBuf::as_path).collect()
+        let named = self.geometry.as_ref().and_then(|path| raysum_io::GeometryFile::read(path).ok()?.angle_file);
+        [Some(&input.path), angles, self.geometry.as_ref()].into_iter().flatten().cloned().chain(named).collect()
     }
 }
 

@@ -34,9 +34,10 @@ impl Measurement {
         Self::of(Input::open(flags)?, flags, args)
     }
 
-    pub fn of(input: Input, flags: &InputArgs, args: &ScanArgs) -> Result<Self> {
-        let (setup, crop) =
+    pub fn of(mut input: Input, flags: &InputArgs, args: &ScanArgs) -> Result<Self> {
+        let ((setup, doubts), crop) =
             (setup::stated(&args.geometry, &input.scan.setup)?, Crop::new(&args.data, input.projection_shape())?);
+        input.scan.doubts.extend(doubts);
         let scan = Scan::of_projections(&setup, &input, (flags.views, crop), Height::FieldOfView)?;
         let preparation = Preparation::new(&args.data, input, crop, scan.angles.views)?;
         Ok(Self { scan, preparation, setup, mending: args.mending.clone() })

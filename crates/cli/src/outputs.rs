@@ -21,7 +21,7 @@ pub struct Outputs(Vec<(&'static str, Content, Output)>);
 
 impl Outputs {
     /// Checks that every output can be written, and that none replaces an input or another output.
-    pub fn check(args: &RunArgs, inputs: &[&Path]) -> Result<Self> {
+    pub fn check(args: &RunArgs, inputs: &[impl AsRef<Path>]) -> Result<Self> {
         let is_png = |path: &Path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png"));
         let wanted = [
             ("-o", Some(&args.output), ArrayFormat::of(&args.output).map_or(Content::Preview, Content::Array)),
@@ -52,9 +52,11 @@ impl Outputs {
     }
 
     /// Checks that no output replaces one of these files.
-    pub fn spare(&self, inputs: &[&Path]) -> Result<()> {
+    pub fn spare(&self, inputs: &[impl AsRef<Path>]) -> Result<()> {
         for (flag, _, output) in self.0.iter().filter(|(.., output)| output.name().exists()) {
-            if let Some(input) = inputs.iter().find(|input| input.is_file() && output.replaces(input)) {
+            if let Some(input) =
+                inputs.iter().map(AsRef::as_ref).find(|input| input.is_file() && output.replaces(input))
+            {
                 fail!(
                     "{flag} {} would overwrite the input {}; choose another name",
                     output.name().display(),

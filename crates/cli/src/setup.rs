@@ -1,12 +1,13 @@
 //! The geometry as it is stated: by the flags, then by a geometry file, then by the input.
 
-use raysum_io::{AngleValues, Setup, ViewAngles};
+use raysum_io::{AngleValues, GeometryFile, Setup, ViewAngles};
 
 use crate::args::{GeometryArgs, Shape};
 use crate::failure::Result;
 use crate::values::{AngleSource, PerAxis};
 
-pub fn stated(args: &GeometryArgs, in_input: &Setup) -> Result<Setup> {
+/// Also gives the doubts of the geometry file.
+pub fn stated(args: &GeometryArgs, in_input: &Setup) -> Result<(Setup, Vec<String>)> {
     fn list<T: Copy, const N: usize>(values: Option<PerAxis<T, N>>) -> Vec<T> {
         (0..N).map_while(|axis| values?.get(axis)).collect()
     }
@@ -25,8 +26,8 @@ pub fn stated(args: &GeometryArgs, in_input: &Setup) -> Result<Setup> {
         };
         flags.angles = Some(ViewAngles { values, in_degrees: args.angles_deg.is_some() });
     }
-    let in_file = args.geometry.as_ref().map(Setup::read).transpose()?;
-    Ok(flags.or(in_file.unwrap_or_default()).or(in_input.clone()))
+    let in_file = args.geometry.as_ref().map(GeometryFile::read).transpose()?.unwrap_or_default();
+    Ok((flags.or(in_file.setup).or(in_input.clone()), in_file.doubts))
 }
 
 /// The value for an axis, or else the first.

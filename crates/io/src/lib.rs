@@ -62,7 +62,7 @@ pub use layout::Acquisition;
 pub use output::{Output, Staged};
 pub use picture::{CentralSlices, GreyScale, Picture};
 pub use raw::RawLayout;
-pub use setup::{AngleValues, BeamKind, Center, Setup, ViewAngles};
+pub use setup::{AngleValues, BeamKind, Center, GeometryFile, Setup, ViewAngles};
 pub use source::Source;
 pub use span::Span;
 pub use writer::{ArrayFormat, ArrayWriter, Placement, stage_array};

@@ -79,8 +79,8 @@ impl Header {
     /// What the header states and the geometry cannot hold.
     pub fn doubts(&self) -> Result<Vec<String>> {
         let mut doubts = Vec::new();
-        for key in ["ObjectRoll", "ObjectTilt", "DetectorOffsetY", "CoefX2", "CoefX3", "CoefX4"] {
-            let stated = self.number(key)?.filter(|&value| value != 0.0);
+        for key in ["ObjectRoll", "ObjectTilt", "DetectorOffsetY", "CoefX0", "CoefX1", "CoefX2", "CoefX3", "CoefX4"] {
+            let stated = self.number(key)?.filter(|&value| value != f64::from(key == "CoefX1"));
             doubts.extend(stated.map(|value| format!("the header's {key} of {value} is not applied")));
         }
         if self.number("CentreOfRotationTop")? != self.number("CentreOfRotationBottom")? {

@@ -20,19 +20,23 @@ pub fn raise(failure: impl Into<Failure>) -> PyErr {
 
 /// Spells each flag in a message as its keyword: `--angles-deg` as `angles_deg=`, and `--nan fill` as `nan="fill"`.
 pub fn as_keywords(message: &str) -> String {
-    let mut parts = message.split(" --");
+    let spaced = format!(" {message}");
+    let mut parts = spaced.split(" --");
     let mut text = parts.next().unwrap_or_default().to_owned();
     for part in parts {
         let (flag, rest) =
             part.split_at(part.find(|c: char| !c.is_ascii_lowercase() && c != '-').unwrap_or(part.len()));
         let keyword = flag.replace('-', "_");
         let value = rest.strip_prefix(' ').and_then(|rest| rest.split([' ', ',', ':', ';']).next());
+        // A flag is a whole word, and part of a file's name is not.
+        let is_flag = !flag.is_empty() && rest.chars().next().is_none_or(|next| " ,:;'=".contains(next));
         text += &match value.filter(|value| VALUES.contains(value)) {
+            _ if !is_flag => format!(" --{part}"),
             Some(value) => format!(" {keyword}={value:?}{}", &rest[1 + value.len()..]),
             None => format!(" {keyword}={rest}"),
         };
     }
-    text
+    text.split_off(1)
 }
 
 /// One of the library's choices, by name.

@@ -113,3 +113,18 @@ def test_an_iterative_run_survives_a_killed_worker(client: Client) -> None:
         split.solve("fista", callback=kill, **options), raysum.solve(raysum.Projector(CONE), data, "fista", **options)
     )
     assert killed
+
+
+def test_only_an_earlier_result_is_overwritten(client: Client, tmp_path: Path) -> None:
+    data = HEAD.project(CONE)
+    source = zarr.create_array(tmp_path / "data", data=data)
+    for place in [tmp_path / "data", tmp_path]:
+        with pytest.raises(FileExistsError):
+            raysum.distributed.reconstruct(source, place, CONE, overwrite=True)
+    with pytest.raises(TypeError, match="in memory"):
+        raysum.distributed.reconstruct(source, zarr.storage.MemoryStore(), CONE)
+    for _ in range(2):
+        volume = raysum.distributed.reconstruct(source, tmp_path / "volume", CONE, overwrite=True)
+    with pytest.raises(TypeError, match="filtr"):
+        raysum.distributed.reconstruct(source, tmp_path / "volume", CONE, overwrite=True, filtr="hann")
+    assert_same(volume, raysum.fbp(data, CONE))

@@ -137,3 +137,22 @@ def test_files(tmp_path: Path) -> None:
 
     scan.save(tmp_path / "scan.toml")
     assert raysum.Geometry.load(tmp_path / "scan.toml") == scan
+
+
+def test_slabs_share_their_padding() -> None:
+    scan = raysum.Geometry(detector=(16, 4), angles_deg=range(0, 180, 10))
+    data = np.ones(scan.data_shape) * np.hanning(16)
+    data[:, 0] = 0.01
+    np.testing.assert_allclose(raysum.reconstruct(data, scan, slab=1), raysum.fbp(data, scan), atol=1e-12)
+
+
+def test_mistakes_are_named() -> None:
+    scan, data = raysum.Geometry(detector=8, angles_deg=[0, 90]), np.ones((2, 8))
+    with pytest.raises(ValueError, match="iterations must be a whole number"):
+        raysum.reconstruct(data, scan, "tv", iterations=-1)
+    with pytest.raises(TypeError, match="must be the geometry"):
+        raysum.fbp(scan, data)
+    with pytest.raises(ValueError, match="operator's sums"):
+        raysum.solve(raysum.Operator(lambda x: x * np.nan, lambda y: y, 3, 3), np.ones(3), "sirt")
+    with pytest.raises(OSError, match="a --c.npy"):
+        raysum.read("a --c.npy")

@@ -131,7 +131,7 @@ fn describe_setup(setup: &Setup) -> Result<()> {
 
 fn describe_scan(args: &InfoArgs, input: Input) -> Result<()> {
     let (setup, shape @ [views, rows, cols]) =
-        (setup::stated(&args.scan.geometry, &input.scan.setup)?, input.projection_shape());
+        (setup::stated(&args.scan.geometry, &input.scan.setup)?.0, input.projection_shape());
     let layout = input.scan.layout.unwrap_or("as projections");
     line("layout", format_args!("{layout}: {views} views, {rows} rows, {cols} columns"))?;
     for (label, frames) in [("flat", &input.scan.flats), ("dark", &input.scan.darks)] {

@@ -39,7 +39,8 @@ fn apply<T: Number>(args: &ProjectArgs, direction: Direction, mut input: Input, 
         in_input.voxel =
             input.entry().voxel().map_or(Vec::new(), |voxel| voxel[..input.entry().shape().len()].to_vec());
     }
-    let (setup, views) = (setup::stated(&args.geometry, &in_input)?, args.input.views);
+    let ((setup, doubts), views) = (setup::stated(&args.geometry, &in_input)?, args.input.views);
+    input.scan.doubts.extend(doubts);
     if setup.center == Some(Center::Auto) {
         fail!("only recon, repair and info can find the centre; give --center a column");
     }

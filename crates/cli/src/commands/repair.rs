@@ -2,7 +2,7 @@
 
 use raysum::Workspace;
 use raysum::sinogram::{consistency_residual, consistency_residual_scratch_len};
-use raysum_io::memory;
+use raysum_io::{Setup, memory};
 
 use crate::args::{Precision, RepairArgs};
 use crate::console::{self, rounded};
@@ -60,9 +60,14 @@ fn repair<T: Number>(args: &RepairArgs, mut measurement: Measurement, outputs: &
     scan.become_file();
     runner.finish(&args.run, writing, report, &scan)?;
     // Without this, the result would be read with the input's flags.
-    if [views, cols] != [measurement.scan.angles.views.len(), before[2]] || is_found {
+    let is_described = measurement.input().scan.setup != Setup::default();
+    if [views, cols] != [measurement.scan.angles.views.len(), before[2]] || is_found || is_described {
+        let source = scan.beam.distances().map(|[sod, sdd]| {
+            format!("--beam {} --sod {} --sdd {} ", scan.beam_kind().name(), rounded(sod), rounded(sdd))
+        });
         console::note(format_args!(
-            "the result has a geometry of its own: --pitch {} --center {} --angles-deg {}",
+            "the result has a geometry of its own, which --save-geometry writes: {}--pitch {} --center {} --angles-deg {}",
+            source.unwrap_or_default(),
             console::sizes(&scan.detector.pitch().map(rounded)),
             scan.detector.center()[0],
             spelled(&scan)
@@ -77,6 +82,6 @@ fn spelled(scan: &Scan) -> String {
     let step = (angles[angles.len() - 1] - angles[0]) / (angles.len().max(2) - 1) as f64;
     match angles.iter().enumerate().all(|(view, angle)| (angle - angles[0] - step * view as f64).abs() < 1e-4) {
         true => format!("{}:{}", rounded(angles[0]), rounded(step)),
-        false => "FILE, with the completed_angles_deg of --report".into(),
+        false => "FILE".into(),
     }
 }

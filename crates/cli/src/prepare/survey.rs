@@ -84,6 +84,7 @@ impl Preparation {
         let (rows, middle) = self.pilot_rows(scan);
         let (size, mut pilot) =
             ([self.crop.cols.len(), rows.len()], self.read_raw::<T>(Span::all(self.views.len()), rows)?);
+        self.doubt_stored(&pilot, size[0] * size[1], report)?;
         if matches!(self.flat, Field::Absent) {
             let mut finite = pilot.clone();
             sinogram::mark_not_finite(&mut finite, &mut vec![false; pilot.len()])?;
@@ -161,6 +162,29 @@ impl Preparation {
             _ => {}
         }
         Ok(found.air)
+    }
+
+    /// Looks at the values as the file has them, for views that were never written and counts called transmissions.
+    fn doubt_stored<T: Number>(&self, pilot: &[T], cells: usize, report: &mut Report) -> Result<()> {
+        let name = self.input.path().display();
+        if self.kind == DataKind::Transmission
+            && 2 * pilot.iter().filter(|value| value.wide() > 2.0).count() > pilot.len()
+        {
+            fail!(
+                "{name}: most values are far above 1, unlike transmissions; for counts or percentages, use --data counts"
+            );
+        }
+        let views = pilot.chunks(cells).zip(self.views.iter());
+        let empty = Vec::from_iter(views.filter(|(view, _)| view.iter().all(T::is_zero)).map(|(_, number)| number));
+        if (1..self.views.len()).contains(&empty.len()) {
+            report.warn(format_args!(
+                "{name}: {} views, the first number {}, hold only zeros in the rows surveyed; if they were never recorded, \
+                 leave them out with --views or --missing",
+                empty.len(),
+                empty[0]
+            ));
+        }
+        Ok(())
     }
 
     /// Intensities are highest in air, where line integrals are lowest.

@@ -65,9 +65,15 @@ impl Images {
 
     pub fn of_series(all: Vec<Series>) -> Self {
         let mut images = Self::default();
-        for Series { key, files, missing } in all {
+        for Series { key, files, missing, twins } in all {
             let count = files.len();
-            let mut entry = images.stack(&key, files).unwrap_or_else(|error| {
+            let stack = match twins {
+                Some([a, b]) => {
+                    Err(Error::malformed(format!("{a} and {b} have one number; move one out of the folder")))
+                }
+                None => images.stack(&key, files),
+            };
+            let mut entry = stack.unwrap_or_else(|error| {
                 images.stacks.push(Vec::new());
                 Entry::new(&key, &[count, 0, 0], "unknown").with_problem(&error)
             });

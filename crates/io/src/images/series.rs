@@ -1,12 +1,15 @@
 //! The images of a folder, grouped by their names and put in the order of their numbers.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::{Error, Result};
+
+/// The decimals of a fraction that count.
+const DECIMALS: usize = 6;
+const ONE: i128 = 10_i128.pow(DECIMALS as u32);
 
 /// Files whose names differ only in numbers.
 pub(crate) struct Series {
@@ -15,6 +18,8 @@ pub(crate) struct Series {
     pub files: Vec<PathBuf>,
     /// The name of the first file that the numbering skips.
     pub missing: Option<String>,
+    /// Two names with the same numbers.
+    pub twins: Option<[String; 2]>,
 }
 
 struct Name {
@@ -30,7 +35,10 @@ impl Name {
         let is_image = ["tif", "tiff", "btf", "tf8", "png"].iter().any(|known| extension.eq_ignore_ascii_case(known));
         let (mut fields, mut start) = (Vec::new(), 0);
         for run in text.as_bytes()[..text.rfind('.')?].chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
-            fields.extend(run[0].is_ascii_digit().then_some(start..start + run.len()));
+            // In `p_-12` the dash is a sign, and in `p-12` it is not.
+            let before = &text.as_bytes()[..start];
+            let sign = usize::from(matches!(before, [b'-' | b'+'] | [.., b'_' | b'=', b'-' | b'+']));
+            fields.extend(run[0].is_ascii_digit().then_some(start - sign..start + run.len()));
             start += run.len();
         }
         (is_image && !text.starts_with('.') && !path.is_dir()).then_some(Self { path, text, fields })
@@ -40,10 +48,15 @@ impl Name {
         &self.text[self.fields[field].clone()]
     }
 
-    /// Of any length, so that a time stamp keeps its last digit.
-    fn whole(&self, field: usize) -> (usize, &str) {
-        let digits = self.digits(field).trim_start_matches('0');
-        (digits.len(), digits)
+    /// Whether the next field is this one's fraction, as in the angle `12.25`.
+    fn has_fraction(&self, field: usize) -> bool {
+        self.fields.get(field + 1).is_some_and(|next| self.text[self.fields[field].end..next.start] == *".")
+    }
+
+    /// A field's value in millionths, with its fraction. A time stamp keeps its last digit.
+    fn value(&self, field: usize) -> i128 {
+        let fraction = if self.has_fraction(field) { self.digits(field + 1) } else { "" };
+        format!("{}{fraction:0<DECIMALS$.DECIMALS$}", self.digits(field)).parse().unwrap_or(i128::MAX)
     }
 
     /// The name with other text in place of some fields.
@@ -69,49 +82,47 @@ pub(crate) fn in_folder(folder: &Path) -> Result<Vec<Series>> {
 
 /// Sorts names of one pattern. They are several series if no number counts through them all, as with `a1_#` and `a2_#`.
 fn split(mut names: Vec<Name>) -> Vec<Series> {
-    let varies = |field: &usize| names.iter().any(|name| name.whole(*field) != names[0].whole(*field));
-    let varying: Vec<usize> = (0..names[0].fields.len()).filter(varies).collect();
-    // In `12.5` and `12.25`, an angle, the second number is a fraction.
-    let is_fraction = |name: &Name, field: usize| {
-        field > 0
-            && varying.contains(&(field - 1))
-            && name.text[name.fields[field - 1].end..name.fields[field].start] == *"."
-    };
-    let compare = |a: &Name, b: &Name, field: usize| match is_fraction(a, field) {
-        true => a.digits(field).cmp(b.digits(field)),
-        false => a.whole(field).cmp(&b.whole(field)),
-    };
-    names.sort_by(|a, b| {
-        varying
-            .iter()
-            .map(|&field| compare(a, b, field))
-            .fold(Ordering::Equal, Ordering::then)
-            .then(a.text.cmp(&b.text))
-    });
-    let counts = |&&field: &&usize| names.windows(2).all(|two| two[0].whole(field) < two[1].whole(field));
+    let whole = |name: &Name, field: usize| name.digits(field).replace('+', "").trim_start_matches('0').to_owned();
+    let varies = |field: &usize| names.iter().any(|name| whole(name, *field) != whole(&names[0], *field));
+    let marked: Vec<usize> = (0..names[0].fields.len()).filter(varies).collect();
+    // After a constant, as in `v1.9` and `v1.10`, a number counts on its own.
+    let is_fraction = |field: usize| field > 0 && marked.contains(&(field - 1)) && names[0].has_fraction(field - 1);
+    let varying: Vec<usize> = marked.iter().copied().filter(|&field| !is_fraction(field)).collect();
+    let values = |name: &Name| Vec::from_iter(varying.iter().map(|&field| name.value(field)));
+    names.sort_by_cached_key(|name| (values(name), name.text.clone()));
+    let twins = names.windows(2).find(|two| values(&two[0]) == values(&two[1]));
+    let twins = twins.map(|two| [0, 1].map(|which| two[which].text.clone()));
+    let counts = |&&field: &&usize| names.windows(2).all(|two| two[0].value(field) < two[1].value(field));
     let counter = varying.iter().find(counts).copied();
-    if counter.is_none() && varying.len() > 1 && !is_fraction(&names[0], varying[1]) {
+    if counter.is_none() && twins.is_none() && varying.len() > 1 {
         let mut parts = Vec::new();
         while let Some(first) = names.first() {
-            let len = names.iter().take_while(|name| name.whole(varying[0]) == first.whole(varying[0])).count();
+            let len = names.iter().take_while(|name| name.value(varying[0]) == first.value(varying[0])).count();
             parts.extend(split(names.drain(..len).collect()));
         }
         return parts;
     }
-    let key = names[0].replaced(|field| varying.contains(&field).then(|| "#".into()));
-    let is_whole = |field: &usize| !varying.contains(&(field + 1)) || !is_fraction(&names[0], field + 1);
-    let missing = counter.filter(is_whole).and_then(|field| first_missing(&names, field));
-    vec![Series { key, missing, files: names.into_iter().map(|name| name.path).collect() }]
+    let key = names[0].replaced(|field| marked.contains(&field).then(|| "#".into()));
+    let missing = counter.and_then(|field| first_missing(&names, field));
+    vec![Series { key, missing, twins, files: names.into_iter().map(|name| name.path).collect() }]
 }
 
 /// Numbers that mostly rise by one step skip a file where they rise by more.
 fn first_missing(names: &[Name], field: usize) -> Option<String> {
-    let numbers: Vec<u128> = names.iter().map(|name| name.digits(field).parse().ok()).collect::<Option<_>>()?;
-    let steps: Vec<u128> = numbers.windows(2).map(|two| two[1] - two[0]).collect();
+    let steps = Vec::from_iter(names.windows(2).map(|two| two[1].value(field).abs_diff(two[0].value(field))));
     let least = *steps.iter().min()?;
     let is_regular = steps.iter().all(|step| step % least == 0)
         && 2 * steps.iter().filter(|&&step| step == least).count() >= steps.len();
-    let before = steps.iter().position(|&step| step > least).filter(|_| is_regular)?;
-    let (number, width) = (numbers[before] + least, names[before].fields[field].len());
-    Some(names[before].replaced(|own| (own == field).then(|| format!("{number:0width$}"))))
+    let before = &names[steps.iter().position(|&step| step > least).filter(|_| is_regular)?];
+    let number = before.value(field).checked_add_unsigned(least)?;
+    let (sign, digits) = (if number < 0 { "-" } else { "" }, before.digits(field).trim_start_matches(['-', '+']));
+    let width = if digits.starts_with('0') { digits.len() } else { 1 };
+    Some(before.replaced(|own| match own.checked_sub(field)? {
+        0 => Some(format!("{sign}{:0width$}", number.abs() / ONE)),
+        1 if before.has_fraction(field) => {
+            let fraction = format!("{:0DECIMALS$}", number.abs() % ONE);
+            Some(format!("{:0<1$}", fraction.trim_end_matches('0'), before.digits(own).len()))
+        }
+        _ => None,
+    }))
 }

@@ -40,6 +40,13 @@ pub(super) fn pages(path: &Path) -> Result<(Vec<Page>, Option<[f64; 3]>)> {
     let description = reader.decoder.get_tag_ascii_string(Tag::ImageDescription).ok();
     let description = description.filter(|text| text.starts_with("ImageJ=")).unwrap_or_default();
     let setting = |name: &str| description.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix('='));
+    if setting("channels").is_some_and(|count| count != "1") {
+        return Err(not_grey());
+    }
+    if setting("cf").is_some() {
+        let message = "holds values that ImageJ calibrates, as it does signed 16-bit ones; there, make the type 32-bit and save it again";
+        return Err(Error::unsupported(message));
+    }
     let voxel = setting("unit").and_then(units::millimetres).and_then(|unit| {
         let [x, y] = [Tag::XResolution, Tag::YResolution].map(|tag| match reader.decoder.get_tag(tag) {
             Ok(Value::Rational(pixels, length)) => Some(f64::from(length) / f64::from(pixels)),

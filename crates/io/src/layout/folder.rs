@@ -1,7 +1,7 @@
 //! A folder whose series of images are told apart by their names.
 
 use super::Acquisition;
-use crate::{Entry, Result, Source};
+use crate::{Entry, Error, ErrorKind, Result, Source};
 
 const FLAT: &[&str] = &["flat", "flats", "flatfield", "white", "bright", "ob", "openbeam", "ff", "ref", "io"];
 const DARK: &[&str] = &["dark", "darks", "darkfield", "df", "di"];
@@ -29,6 +29,15 @@ pub(super) fn read(source: &Source, key: Option<&str>) -> Result<Acquisition> {
         found.next().filter(|_| found.next().is_none()).cloned()
     };
     let (flats, darks) = (field(FLAT, DARK), field(DARK, &[]));
+    // A sample may have such a word in its name.
+    let frames = |entry: &Entry| entry.shape().iter().rev().nth(2).copied().unwrap_or(1);
+    if let Some(many) =
+        flats.iter().chain(&darks).find(|field| key.is_none() && frames(field) > 2 * frames(&projections))
+    {
+        let (many, few) = (many.key(), projections.key());
+        let message = format!("{many} is named as a flat or dark field, but has far more frames than {few}");
+        return Err(Error::new(ErrorKind::Key, message));
+    }
     let unused = others().filter(|entry| [&flats, &darks].iter().all(|used| used.as_ref() != Some(entry)));
     let unused: Vec<&str> = unused.filter(|_| key.is_none()).map(Entry::key).take(5).collect();
     let doubts = Vec::from_iter(

@@ -3,7 +3,7 @@
 mod read;
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::{Result, nikon, source, text};
 
@@ -114,20 +114,42 @@ pub struct Setup {
     pub angles: Option<ViewAngles>,
 }
 
-impl Setup {
-    /// Reads a geometry file: our TOML, or a Nikon `.xtekct` header. It may be UTF-8 or UTF-16, with keys in any letter case.
+/// A [`Setup`], and what else its file gave.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct GeometryFile {
+    /// What it states.
+    pub setup: Setup,
+    /// The file of angles that it names.
+    pub angle_file: Option<PathBuf>,
+    /// What it states and a geometry cannot hold.
+    pub doubts: Vec<String>,
+}
+
+impl GeometryFile {
+    /// Reads our TOML, or a Nikon `.xtekct` header. It may be UTF-8 or UTF-16, with keys in any letter case.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let read = || match source::recognise(path)? {
-            Some("xtekct") => nikon::Header::read(path)?.setup(),
+            Some("xtekct") => {
+                let header = nikon::Header::read(path)?;
+                Ok(Self { setup: header.setup()?, angle_file: None, doubts: header.doubts()? })
+            }
             _ => read::parse(&text::read(path)?, path.parent().unwrap_or(Path::new(""))),
         };
         read().map_err(|error| error.at(path))
     }
+}
+
+impl Setup {
+    /// That of a [`GeometryFile`].
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        GeometryFile::read(path).map(|file| file.setup)
+    }
 
     /// Reads the text of a geometry file.
     pub fn from_toml(text: &str) -> Result<Self> {
-        read::parse(text, Path::new(""))
+        read::parse(text, Path::new("")).map(|file| file.setup)
     }
 
     /// Takes from `other` all that this leaves unstated. A beam stated here as parallel takes no distances.

@@ -1,10 +1,10 @@
 //! Our geometry files.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use toml::de::{DeTable, DeValue};
 
-use super::{AngleValues, BeamKind, Center, Setup, VERSION, ViewAngles};
+use super::{AngleValues, BeamKind, Center, GeometryFile, Setup, VERSION, ViewAngles};
 use crate::{Error, Result, read_angles};
 
 const KEYS: &str = "version, beam, sod, sdd, helix_feed, detector, detector_shape, pitch, center, center_row, size, voxel, \
@@ -14,7 +14,7 @@ const KEYS: &str = "version, beam, sod, sdd, helix_feed, detector, detector_shap
 type Parsed<T> = std::result::Result<T, &'static str>;
 
 /// `folder` is where a file of angles is looked for.
-pub(super) fn parse(text: &str, folder: &Path) -> Result<Setup> {
+pub(super) fn parse(text: &str, folder: &Path) -> Result<GeometryFile> {
     let at = |offset: usize, complaint: String| {
         let number = text.as_bytes()[..offset.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
         let line: String = text.lines().nth(number).unwrap_or_default().trim().chars().take(60).collect();
@@ -29,7 +29,7 @@ pub(super) fn parse(text: &str, folder: &Path) -> Result<Setup> {
         table.get_ref().iter().map(|(key, value)| (plain(key.get_ref()), key.span().start, value.get_ref())).collect();
     // A later version may have keys that this one would call misspelt.
     items.sort_by_key(|(key, offset, _)| (key != "version", *offset));
-    let mut setup = Setup::default();
+    let (mut setup, mut angle_file) = (Setup::default(), None);
     for (i, (key, offset, value)) in items.iter().enumerate() {
         let subject = |key: &str| key.trim_end_matches("_deg").trim_end_matches("_rad").to_owned();
         if items[..i].iter().any(|(other, ..)| subject(other) == subject(key)) {
@@ -64,7 +64,7 @@ pub(super) fn parse(text: &str, folder: &Path) -> Result<Setup> {
             "size" => list(value, 1, 3, count).map(|size| setup.size = size),
             "voxel" => list(value, 1, 3, length).map(|voxel| setup.voxel = voxel),
             "volume_offset" => list(value, 2, 3, number).map(|offset| setup.volume_offset = offset),
-            "angles_deg" | "angles_rad" => angles(value, folder)?
+            "angles_deg" | "angles_rad" => angles(value, folder, &mut angle_file)?
                 .map(|values| setup.angles = Some(ViewAngles { values, in_degrees: key == "angles_deg" })),
             _ => return Err(at(*offset, format!("the keys are {KEYS}"))),
         };
@@ -73,7 +73,7 @@ pub(super) fn parse(text: &str, folder: &Path) -> Result<Setup> {
     if setup == Setup::default() {
         return Err(Error::malformed(format!("states no geometry; the keys are {KEYS}")));
     }
-    Ok(setup)
+    Ok(GeometryFile { setup, angle_file, doubts: Vec::new() })
 }
 
 fn is_word(value: &DeValue, word: &str) -> bool {
@@ -109,7 +109,7 @@ fn list<T>(value: &DeValue, least: usize, most: usize, item: fn(&DeValue) -> Par
     Some(items).filter(|items| (least..=most).contains(&items.len())).ok_or("a list with one value for each axis")
 }
 
-fn angles(value: &DeValue, folder: &Path) -> Result<Parsed<AngleValues>> {
+fn angles(value: &DeValue, folder: &Path, file: &mut Option<PathBuf>) -> Result<Parsed<AngleValues>> {
     const FORMS: &str = "a list, { start = 0, step = 1.5 } with or without a count, or the name of a file";
     let even = |parts: [Option<&DeValue>; 3], len: usize| match parts {
         [Some(start), Some(step), views] if len == 2 + usize::from(views.is_some()) => {
@@ -127,7 +127,7 @@ fn angles(value: &DeValue, folder: &Path) -> Result<Parsed<AngleValues>> {
             let parts: Vec<DeValue> = text.split(':').map(|part| DeValue::String(part.into())).collect();
             even([0, 1, 2].map(|i| parts.get(i)), parts.len()).map_err(|_| FORMS)
         }
-        DeValue::String(name) => Ok(AngleValues::List(read_angles(folder.join(&**name), None)?)),
+        DeValue::String(name) => Ok(AngleValues::List(read_angles(file.insert(folder.join(&**name)), None)?)),
         _ => Err(FORMS),
     })
 }

@@ -16,12 +16,15 @@ fn folder(names: &[&str]) -> tempfile::TempDir {
 
 #[test]
 fn names_sort_by_their_numbers() {
-    let cases: [(&[&str], Option<&str>); 7] = [
+    let cases: [(&[&str], Option<&str>); 10] = [
         (&["p8.tif", "P9.TIF", "p10.tiff", "p11.tif"], None),
         (&["a_0.75.tif", "a_1.0.tif", "a_1.25.tif", "a_1.5.tif", "a_10.0.tif"], None),
         (&["v1.9.tif", "v1.10.tif", "v1.11.tif"], None),
         (&["20240131_0098.tif", "20240131_0099.tif", "20240201_0100.tif"], None),
         (&["t000.tif", "t002.tif", "t004.tif", "t008.tif"], Some("t006.tif")),
+        (&["p_-10.tif", "p_-5.tif", "p_0.tif", "p_+5.tif", "p_15.tif"], Some("p_10.tif")),
+        (&["p-1.tif", "p-2.tif", "p-3.tif"], None),
+        (&["p_-1.50.tif", "p_-1.00.tif", "p_0.00.tif", "p_0.50.tif"], Some("p_-0.50.tif")),
         (&["1.tif", "2.tif", "3.tif", "5.tif"], Some("4.tif")),
         (&["at1700000001.tif", "at1700000004.tif", "at1700000008.tif", "at1700000011.tif"], None),
     ];

@@ -37,6 +37,8 @@ def borrowed(name: str, values: ArrayLike, shape: Shape | None = None, dtype: DT
         raise TypeError(f"{name} must hold real numbers, but holds {array.dtype}")
     if shape is not None and array.shape != shape:
         raise ValueError(f"{name} must have the shape {shape}, but has {array.shape}")
+    if array.size == 0:
+        raise ValueError(f"{name} must hold something, but has the shape {array.shape}")
     if dtype is None:
         dtype = np.float64 if array.dtype.kind == "f" and array.itemsize >= 8 else np.float32
     return np.require(array, dtype, ["C", "A"])
@@ -73,6 +75,12 @@ def updated(out: Array | None, start: Array, *inputs: Array | None) -> Iterator[
         if work is not start:
             work[...] = start
         yield work, out
+
+
+def check_counts(**counts: Any) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, int | np.integer) and count >= 0):
+            raise ValueError(f"{name} must be a whole number and not negative, but is {count!r}")
 
 
 def limits(bounds: Bounds | None) -> tuple[float, float]:

@@ -19,6 +19,8 @@ def from_astra(proj_geom: Mapping[str, Any], vol_geom: Mapping[str, Any]) -> Any
 
     A ``…_vec`` geometry becomes a `Geometry` if it is a circle with a shifted detector, and otherwise a `FreeGeometry`.
     """
+    if "type" not in proj_geom:
+        raise ValueError("the first argument must be the projection geometry, and the second the volume's")
     kind = proj_geom["type"]
     if kind.removesuffix("_vec") not in _KINDS:
         raise ValueError(f"ASTRA's {kind!r} geometry cannot be converted; these can, with or without _vec: {_KINDS}")

@@ -146,7 +146,9 @@ class Scan:
         return np.asarray(data).reshape(shape), None if weights is None else np.asarray(weights).reshape(shape)
 
 
-def load(path: PathLike, **flags: Any) -> tuple[Array, Geometry]:
+def load(
+    path: PathLike, *, dtype: DTypeLike = np.float32, threads: int | None = None, **flags: Any
+) -> tuple[Array, Geometry]:
     """The line integrals of a whole `Scan`, and their geometry."""
     scan = Scan(path, **flags)
-    return scan.read(), scan.geometry
+    return scan.read(dtype=dtype, threads=threads), scan.geometry

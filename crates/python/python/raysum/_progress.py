@@ -11,7 +11,10 @@ from ._arrays import Array, Shape
 
 @dataclass(frozen=True)
 class Progress:
-    """The state after an iteration. A callback that returns ``True`` ends the run, and that image is the result."""
+    """The state after an iteration. A callback that returns ``True`` ends the run.
+
+    The result is then this image, unless the method ends with a step of its own, as ``lark`` does with smoothing.
+    """
 
     iteration: int
     """The iterations made, from 1."""

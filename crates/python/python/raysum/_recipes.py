@@ -6,8 +6,8 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from . import _raysum
-from ._arrays import Array, Bounds, announce, borrowed, limits, result
-from ._geometry import AnyGeometry, Geometry
+from ._arrays import Array, Bounds, announce, borrowed, check_counts, limits, result
+from ._geometry import AnyGeometry, FreeGeometry, Geometry
 from ._progress import Callback, observer
 
 Filter = Literal["ram-lak", "shepp-logan", "cosine", "hamming", "hann"]
@@ -70,13 +70,19 @@ def reconstruct(
         weights: For each ray, in proportion to its photons. Zero leaves a ray out.
         padding: What FBP assumes beyond the detector. By default it is ``edge`` if the object is wider than that.
         slab: Solves each so many slices of a stack on their own. By default all are solved together.
-        callback: Sees the `Progress` of each iteration, on the calling thread.
+        callback: Sees the `Progress` of each iteration, on the calling thread. With `slab`, it sees and ends each
+            slab on its own.
         report: A dictionary that receives every parameter used.
         out: Receives the result.
         threads: The default is all cores. The result does not depend on it.
     """
     choices = locals() | {"bounds": None if bounds is None else limits(bounds), "materials": list(materials)}
+    check_counts(iterations=iterations, levels=levels, slab=slab, threads=threads)
+    if not isinstance(geometry, Geometry | FreeGeometry):
+        raise TypeError(f"the second argument must be the geometry, but is {type(geometry).__name__}")
     rays = borrowed("the data", data, geometry.data_shape)
+    if padding is None and slab is not None:
+        choices["padding"] = _raysum.padding(geometry._native, rays)
     trust = None if weights is None else borrowed("the weights", weights, rays.shape, rays.dtype)
     with result(out, geometry.volume_shape, rays.dtype, rays, trust) as (volume, out):
         whole = [(slice(None), geometry, slice(None))]

@@ -50,7 +50,7 @@ class Phantom:
 
 
 def shepp_logan(geometry: AnyGeometry, density: float = 1.0) -> Phantom:
-    """The high-contrast Shepp-Logan head, filling the geometry's volume. `density` is that of the skull."""
+    """The high-contrast Shepp-Logan head, about the origin and as wide as the volume. `density` is the skull's."""
     phantom, is_flat = Phantom([]), geometry.size[2] == 1
     half = min(count * size for count, size in zip(geometry.size[:2], geometry.voxel, strict=False)) / 2
     phantom._parts = "shepp-logan-2d" if is_flat else "shepp-logan-3d", [], half, density

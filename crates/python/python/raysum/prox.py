@@ -22,6 +22,7 @@ _Penalty = tuple[str, list[float]]
 def _apply(penalty: _Penalty, v: ArrayLike, out: Array | None, threads: int | None = None) -> Array:
     with updated(out, finite("v", borrowed("v", v))) as (x, out):
         _raysum.prox(penalty, x.reshape(-1), threads)
+        finite("the result, whose squares must fit its precision,", x)
     return out
 
 

@@ -1,5 +1,6 @@
 """Slabs of slices, each made by one task."""
 
+import inspect
 import os
 import warnings
 from typing import Any
@@ -50,7 +51,8 @@ def reconstruct(
     array's attributes hold the voxel's size, and ``complete`` once every slab is in.
 
     Args:
-        store: A path that every worker can write to, or any Zarr store.
+        store: A path or a Zarr store that every worker can write to.
+        overwrite: Allows a volume made by this function to be replaced, and nothing else.
         geometry: That of an array, or another for a `Scan`.
         method: FBP in any beam, or any method in parallel and fan beam. Counts in a `Scan` weight the iterative ones.
         slab: The slices of one task: by default 64 for FBP, and 16 for the methods with no penalty. A method with one
@@ -65,6 +67,7 @@ def reconstruct(
         raise ValueError(f"method must be one of {', '.join(_recipes.methods())}, but is {method!r}")
     if refused := set(settings) & {"weights", "callback", "report", "out"}:
         raise TypeError(f"{', '.join(sorted(refused))} cannot be passed to the workers")
+    inspect.signature(_recipes.reconstruct).bind(source, scan, **settings)
     if slab is None and not is_slice_wise:
         raise ValueError(f"the penalty of {method} joins the slices; give slab to solve so many at a time on their own")
     slabs = _recipes.slabs(scan, method, (_FBP_SLAB if is_direct else _raysum.SLAB) if slab is None else slab)
@@ -80,7 +83,12 @@ def reconstruct(
     dtype, shape = precision(dtype), scan.volume_shape
     place: dict[str, Any] = {"voxel": scan.voxel, "volume_offset": scan.volume_offset, "complete": False}
     volume = zarr.create_array(
-        _located(store), shape=shape, chunks=(1, *shape[1:]), dtype=dtype, attributes=place, overwrite=overwrite
+        _located(store, overwrite),
+        shape=shape,
+        chunks=(1, *shape[1:]),
+        dtype=dtype,
+        attributes=place,
+        overwrite=overwrite,
     )
     settings = {"threads": 1, "method": method} | settings
     tasks = [
@@ -101,7 +109,16 @@ def reconstruct(
     return volume
 
 
-def _located(store: Any) -> Any:
-    """A relative path would mean another place to a worker."""
+def _located(store: Any, overwrite: bool) -> Any:
+    """The store as a worker must name it, if writing there loses nothing but an earlier result."""
+    if isinstance(getattr(store, "store", store), dict | zarr.storage.MemoryStore):
+        raise TypeError("store must be one that the workers share, and a store in memory is not")
     is_local = isinstance(store, os.PathLike) or isinstance(store, str) and "://" not in store
+    if overwrite and not (is_local and (not os.path.exists(store) or os.path.isdir(store) and not os.listdir(store))):
+        try:
+            is_ours = "complete" in zarr.open(store, mode="r").attrs
+        except FileNotFoundError:
+            is_ours = not (is_local or isinstance(store, zarr.storage.LocalStore) and any(store.root.glob("*")))
+        if not is_ours:
+            raise FileExistsError(f"{store} holds something other than an earlier result; remove it, or choose another")
     return os.path.abspath(store) if is_local else store
