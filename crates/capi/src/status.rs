@@ -113,7 +113,7 @@ impl fmt::Display for Failure {
             Self::Argument(_, name, fault) => write!(f, "`{name}` {fault}"),
             Self::Overlap([first, second]) => write!(f, "`{first}` and `{second}` overlap"),
             Self::Memory { needed, given } => {
-                write!(f, "the memory is too small: {needed} bytes needed, {given} given")
+                write!(f, "{needed} bytes needed, {given} given")
             }
         }
     }

@@ -18,7 +18,7 @@ pub fn raise(failure: impl Into<Failure>) -> PyErr {
     }
 }
 
-/// Spells each flag in a message as its keyword: `--angles-deg` as `angles_deg=`, and `--nan fill` as `nan="fill"`.
+/// Spells each flag in a message as its keyword: `--angles-deg` as `angles_deg=`, and `--nan fill` as `nan='fill'`. The message may be JSON.
 pub fn as_keywords(message: &str) -> String {
     let spaced = format!(" {message}");
     let mut parts = spaced.split(" --");
@@ -32,7 +32,7 @@ pub fn as_keywords(message: &str) -> String {
         let is_flag = !flag.is_empty() && rest.chars().next().is_none_or(|next| " ,:;'=".contains(next));
         text += &match value.filter(|value| VALUES.contains(value)) {
             _ if !is_flag => format!(" --{part}"),
-            Some(value) => format!(" {keyword}={value:?}{}", &rest[1 + value.len()..]),
+            Some(value) => format!(" {keyword}='{value}'{}", &rest[1 + value.len()..]),
             None => format!(" {keyword}={rest}"),
         };
     }

@@ -127,7 +127,7 @@ def test_files(tmp_path: Path) -> None:
     opened = raysum.Scan(tmp_path / "counts.tif", flat=5000, angles_deg=scan.angles_deg, pitch=(0.5, 0.5))
     assert opened.geometry.center == pytest.approx(51.3, abs=0.05) and opened.report["center_from"] == "data"
     np.testing.assert_allclose(opened.read(), clean, atol=1e-3)
-    with pytest.warns(raysum.RaysumWarning, match='1 of 768 values were outliers.* outliers="keep" leaves'):
+    with pytest.warns(raysum.RaysumWarning, match="1 of 768 values were outliers.* outliers='keep' leaves"):
         np.testing.assert_array_equal(opened.read(slice(5, 9), slice(4, 6)), opened.read()[5:9, 4:6])
     assert opened.read_weighted()[1][7, 4, 49:51].tolist() == [counts[7, 4, 49], 0]
     data, geometry = raysum.load(

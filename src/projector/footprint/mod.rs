@@ -35,7 +35,7 @@ use crate::{Executor, LinearOperator, Real, Result, Workspace};
 /// In parallel beam a cell therefore holds exactly the mean of the line integrals over its area. Single slices, stacks
 /// and cones use the same weights, and any ratio of voxel to cell is right.
 ///
-/// Scratch is a few detector rows and 57 000 elements of tiles for each thread in 2-D. In 3-D it is a batch of views (32
+/// Scratch is a few detector rows and up to 57 000 elements of tiles for each thread in 2-D. In 3-D it is a batch of views (32
 /// large ones, or up to 128 small ones) and a band of at least 16 rows of the volume.
 ///
 /// ```

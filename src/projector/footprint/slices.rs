@@ -7,7 +7,7 @@ use super::shadow::{Edges, Shadow, Tile, lanes};
 use super::strips::{self, Strips};
 use crate::geometry::Views;
 use crate::num::simd::{Kernel, MAX_LANES, Pair, Vector, Window};
-use crate::num::{align, greater, span, span_mut, vector::split_off};
+use crate::num::{align, greater, span, span_mut, total, vector::split_off};
 use crate::{Real, Result, Workspace};
 
 /// Rows of the image in one task of the back-projection.
@@ -16,7 +16,7 @@ const BAND: usize = 32;
 pub(super) const WIDTH: usize = 64;
 
 pub(super) const fn scratch_len(extent: &Extent) -> usize {
-    let (lanes, strips) = if extent.vectors { (MAX_LANES, Strips::<()>::LEN) } else { (1, 0) };
+    let (lanes, strips) = if extent.vectors { (MAX_LANES, total(Strips::<()>::lengths(extent.grid))) } else { (1, 0) };
     let (table, edges) = (Edges::<()>::table_len(extent.detector[0]), Edges::<()>::len(extent.detector[0]));
     (MAX_LANES + edges + greater(2 * lanes * table + strips, table + WIDTH * BAND)).saturating_mul(extent.threads)
 }
@@ -58,7 +58,7 @@ impl<T: Real> Kernel<T> for Forward<'_, T> {
         let ([nx, ny, nz], cols, mut scratch) = (scan.grid.size(), scan.detector.cols(), align(scratch));
         let mut edges = Edges::carve(scan, &mut scratch);
         let weights = split_off(&mut scratch, 2 * V::LANES * Edges::<T>::table_len(scan.detector.cols()));
-        let mut strips = Strips::carve(scratch);
+        let mut strips = Strips::carve(scan, scratch);
         data.fill(T::zero());
         for slice in 0..nz {
             for tile in Tile::cover(scan, 0..ny, [strips::tile_side(scan); 2]) {

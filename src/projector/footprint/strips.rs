@@ -8,7 +8,7 @@ use super::scan::{Scan, Tables};
 use super::shadow::{Edges, Shadow, Tile, lanes, least_ramp};
 use crate::Real;
 use crate::num::simd::{Pair, Vector, Window, transpose};
-use crate::num::{larger, smaller, span, span_mut, vector::split_off};
+use crate::num::{greater, larger, lesser, smaller, span, span_mut, vector::split_off};
 
 /// The most pixels along each side of a tile.
 const SIDE: usize = 128;
@@ -17,7 +17,6 @@ const FAN_SIDE: usize = 64;
 /// Zeros between strips: room for a register of cells of which only one meets the tile.
 const PAD: usize = 48;
 const STRIDE: usize = SIDE + PAD;
-const COPY: usize = copy_len(SIDE);
 
 const fn copy_len(strips: usize) -> usize {
     2 * PAD + strips * STRIDE
@@ -34,7 +33,14 @@ pub(super) struct Strips<'a, T> {
 }
 
 impl<T> Strips<'_, T> {
-    pub const LEN: usize = 2 * COPY + copy_len(FAN_SIDE);
+    /// The three lengths, for a grid of this size. A tile's strips are followed by an empty one.
+    pub const fn lengths([nx, ny, _]: [usize; 3]) -> [usize; 3] {
+        [
+            copy_len(lesser(ny, SIDE) + 1),
+            copy_len(lesser(nx, SIDE) + 1),
+            copy_len(lesser(greater(nx, ny), FAN_SIDE) + 1),
+        ]
+    }
 }
 
 /// Where the edges cross a tile's strips. Edge `n` is at index `n + 1`.
@@ -52,8 +58,8 @@ struct Crossings<'a, T> {
 }
 
 impl<'a, T: Real> Strips<'a, T> {
-    pub fn carve(mut scratch: &'a mut [T]) -> Self {
-        let [rows, cols, scaled] = [COPY, COPY, copy_len(FAN_SIDE)].map(|len| split_off(&mut scratch, len));
+    pub fn carve(scan: &Scan, mut scratch: &'a mut [T]) -> Self {
+        let [rows, cols, scaled] = Self::lengths(scan.grid.size()).map(|len| split_off(&mut scratch, len));
         scaled.fill(T::zero());
         Self { copies: [rows, cols], scaled }
     }
