@@ -40,7 +40,8 @@ pub(super) fn pages(path: &Path) -> Result<(Vec<Page>, Option<[f64; 3]>)> {
     let description = reader.decoder.get_tag_ascii_string(Tag::ImageDescription).ok();
     let description = description.filter(|text| text.starts_with("ImageJ=")).unwrap_or_default();
     let setting = |name: &str| description.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix('='));
-    if setting("channels").is_some_and(|count| count != "1") {
+    // A plain stack that tifffile saves for ImageJ is all channels.
+    if setting("channels").is_some_and(|count| count != "1" && Some(count) != setting("images")) {
         return Err(not_grey());
     }
     if setting("cf").is_some() {

@@ -18,7 +18,7 @@ fn folder(names: &[&str]) -> tempfile::TempDir {
 fn names_sort_by_their_numbers() {
     let cases: [(&[&str], Option<&str>); 10] = [
         (&["p8.tif", "P9.TIF", "p10.tiff", "p11.tif"], None),
-        (&["a_0.75.tif", "a_1.0.tif", "a_1.25.tif", "a_1.5.tif", "a_10.0.tif"], None),
+        (&["a_0.75.tif", "a_1.0.tif", "a_1.25.tif", "a_1.5.tif", "a_10.0.tif"], Some("a_1.75.tif")),
         (&["v1.9.tif", "v1.10.tif", "v1.11.tif"], None),
         (&["20240131_0098.tif", "20240131_0099.tif", "20240201_0100.tif"], None),
         (&["t000.tif", "t002.tif", "t004.tif", "t008.tif"], Some("t006.tif")),
