@@ -111,6 +111,9 @@ pub trait Vector<T>: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output
     fn load(slice: &[T], at: usize) -> Self;
     /// Writes to `slice[at..]`. Lanes past its end are dropped.
     fn store(self, slice: &mut [T], at: usize);
+    /// Asks for `slice[at]` to be brought into the cache.
+    #[inline(always)]
+    fn prefetch(_slice: &[T], _at: usize) {}
     /// `self * b + c`.
     fn mul_add(self, b: Self, c: Self) -> Self;
     /// `c - self * b`.

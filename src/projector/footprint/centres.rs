@@ -33,6 +33,12 @@ fn share<T: Real, V: Vector<T>>(inside: Pair<V>, ramp: Pair<V>) -> Pair<V> {
     sloped * sloped.mul_neg_add(Pair::splat(T::of(0.5)), inside)
 }
 
+/// A closure can have an attribute only as an argument.
+#[inline(always)]
+fn inlined<F>(closure: F) -> F {
+    closure
+}
+
 impl<'a, T: Real> Centres<'a, T> {
     #[inline(always)]
     pub fn new<V: Vector<T>>(
@@ -92,19 +98,27 @@ impl<'a, T: Real> Centres<'a, T> {
                 let across = if DIVERGENT { across } else { across + V::splat(middle - from) };
                 let (across, depth) = (Pair(across, across + V::splat(aj)), Pair(depth, depth + V::splat(dj)));
                 let mut j = s(j);
+                let mut locate = inlined(
+                    #[inline(always)]
+                    || {
+                        let (mut place, depth) = (j.mul_add(s(aj), across), j.mul_add(s(dj), depth));
+                        let inverse_depth = depth.recip();
+                        j = j + s(T::of(2.0));
+                        if DIVERGENT {
+                            place = place.mul_add(inverse_depth, s(middle - from));
+                        }
+                        if CLAMP {
+                            place = place.max(s(T::of(0.5) - from)).min(s(last + T::of(0.5) - from));
+                        }
+                        (place.split(), depth, inverse_depth)
+                    },
+                );
+                // Rows are located a turn ahead, since the whole chain of steps is longer than the processor looks ahead.
+                let mut next = locate();
                 for sums in span_mut(sums, row * WIDTH, rows.next_multiple_of(2) * WIDTH).chunks_exact_mut(2 * WIDTH) {
                     let (upper, lower) = (col.min(WIDTH - V::LANES), col.min(WIDTH - V::LANES) + WIDTH);
                     let before = Pair(V::load(sums, upper), V::load(sums, lower));
-                    let (mut place, depth) = (j.mul_add(s(aj), across), j.mul_add(s(dj), depth));
-                    j = j + s(T::of(2.0));
-                    let inverse_depth = depth.recip();
-                    if DIVERGENT {
-                        place = place.mul_add(inverse_depth, s(middle - from));
-                    }
-                    if CLAMP {
-                        place = place.max(s(T::of(0.5) - from)).min(s(last + T::of(0.5) - from));
-                    }
-                    let (left, fraction) = place.split();
+                    let ((left, fraction), depth, inverse_depth) = core::mem::replace(&mut next, locate());
                     let right = Pair(V::shift(left.0, 1), V::shift(left.1, 1));
                     let (to_left, to_right) = if DIVERGENT {
                         let (after, short) = (fraction * depth, fraction.mul_neg_add(depth, depth));

@@ -6,14 +6,14 @@ use super::scan::{Law, Scan, Tables};
 use super::shadow::{Edges, Shadow, Tile, lanes};
 use super::strips::{self, Strips};
 use crate::geometry::Views;
-use crate::num::simd::{Kernel, MAX_LANES, Pair, Vector, Window};
+use crate::num::simd::{HAS_VECTORS, Kernel, MAX_LANES, Pair, Vector, Window};
 use crate::num::{align, greater, span, span_mut, total, vector::split_off};
 use crate::{Real, Result, Workspace};
 
 /// Rows of the image in one task of the back-projection.
 const BAND: usize = 32;
 /// The width of its tiles. They are summed in scratch, where rows do not collide in the cache as those of an image do.
-pub(super) const WIDTH: usize = 64;
+pub(super) const WIDTH: usize = if HAS_VECTORS { 128 } else { 64 };
 
 pub(super) const fn scratch_len(extent: &Extent) -> usize {
     let (lanes, strips) = if extent.vectors { (MAX_LANES, total(Strips::<()>::lengths(extent.grid))) } else { (1, 0) };
@@ -169,6 +169,8 @@ impl<T: Real> Kernel<T> for Back<'_, T> {
                 let gains = span(tables.gain, shadow.first, cells.len());
                 for n in (0..shadow.cells + 3).step_by(V::LANES) {
                     (V::load(cells, n) * V::load(gains, n)).store(values, n + EMPTY);
+                    // Views lie too far apart for the processor to foresee. The next one's shadow is mostly in the same place.
+                    V::prefetch(cells, n.wrapping_add(scan.detector.cell_count()));
                 }
                 let rows = shadow.rows_per_window::<V>();
                 if rows > 0 && !scan.arc && shadow.is_narrow() {

@@ -86,6 +86,12 @@ macro_rules! memory {
         }
 
         #[inline(always)]
+        fn prefetch(slice: &[$t], at: usize) {
+            // SAFETY: a prefetch faults at no address.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(slice.as_ptr().wrapping_add(at).cast()) }
+        }
+
+        #[inline(always)]
         fn gather(table: &[$t], $index: Self::Index) -> Self {
             let table = if table.is_empty() { &[0.0] } else { table };
             let ($table, $last) = (table.as_ptr(), (table.len() - 1).min(i32::MAX as usize) as i32);
