@@ -81,8 +81,9 @@ def reconstruct(
     if not isinstance(geometry, Geometry | FreeGeometry):
         raise TypeError(f"the second argument must be the geometry, but is {type(geometry).__name__}")
     rays = borrowed("the data", data, geometry.data_shape)
-    if padding is None and slab is not None:
-        choices["padding"] = _raysum.padding(geometry._native, rays)
+    if method.lower() in ("fbp", "fdk"):
+        # Slabs would change nothing but the choice of padding, which must be one for all.
+        slab = None
     trust = None if weights is None else borrowed("the weights", weights, rays.shape, rays.dtype)
     with result(out, geometry.volume_shape, rays.dtype, rays, trust) as (volume, out):
         whole = [(slice(None), geometry, slice(None))]
