@@ -68,17 +68,18 @@ impl Detector {
 
     /// With each `[across, down]` cells as one, less any left over.
     pub fn binned(self, factors: [usize; 2]) -> Result<Self> {
-        for (factor, len) in factors.into_iter().zip([self.cols, self.rows]) {
-            check::that(
-                (1..=len).contains(&factor),
-                "a binning factor",
-                factor as f64,
-                "between 1 and the detector's size",
-            )?;
-        }
+        Self::check_binning([self.cols, self.rows], factors)?;
         let pitch = [0, 1].map(|axis| self.pitch[axis] * factors[axis] as f64);
         let center = [0, 1].map(|axis| (self.center[axis] - (factors[axis] - 1) as f64 / 2.0) / factors[axis] as f64);
         Ok(Self { center, shape: self.shape, ..Self::new([self.cols / factors[0], self.rows / factors[1]], pitch)? })
+    }
+
+    pub(crate) fn check_binning(size: [usize; 2], factors: [usize; 2]) -> Result<()> {
+        for (factor, len) in factors.into_iter().zip(size) {
+            let requirement = "between 1 and the detector's size";
+            check::that((1..=len).contains(&factor), "a binning factor", factor as f64, requirement)?;
+        }
+        Ok(())
     }
 
     /// The number of columns.

@@ -1,5 +1,6 @@
 use super::normalize::check_frames;
 use crate::error::check;
+use crate::geometry::Detector;
 use crate::{Executor, Real, Result};
 
 /// What a binned cell holds of the cells that make it.
@@ -34,14 +35,7 @@ pub fn bin<T: Real>(
     executor: Executor,
 ) -> Result<()> {
     let cells = check_frames("the frames to bin", cols.saturating_mul(rows), data)?;
-    for (factor, len) in [(across, cols), (down, rows)] {
-        check::that(
-            (1..=len).contains(&factor),
-            "a binning factor",
-            factor as f64,
-            "between 1 and the detector's size",
-        )?;
-    }
+    Detector::check_binning([cols, rows], [across, down])?;
     let (narrow, count) = (cols / across, T::of_index(across * down));
     check::len("the binned frames", data.len() / cells * narrow * (rows / down), binned.len())?;
     executor.for_each(data.chunks(cells).zip(binned.chunks_mut(narrow * (rows / down))), |(frame, binned)| {

@@ -18,6 +18,10 @@ def methods() -> dict[str, str]:
     return {name: advice for name, advice, _ in _raysum.methods()}
 
 
+def is_direct(method: str) -> bool:
+    return method.lower() in ("fbp", "fdk")
+
+
 def fbp(
     data: ArrayLike,
     geometry: Geometry,
@@ -81,7 +85,7 @@ def reconstruct(
     if not isinstance(geometry, Geometry | FreeGeometry):
         raise TypeError(f"the second argument must be the geometry, but is {type(geometry).__name__}")
     rays = borrowed("the data", data, geometry.data_shape)
-    if method.lower() in ("fbp", "fdk"):
+    if is_direct(method):
         # Slabs would change nothing but the choice of padding, which must be one for all.
         slab = None
     trust = None if weights is None else borrowed("the weights", weights, rays.shape, rays.dtype)
@@ -99,7 +103,7 @@ def reconstruct(
 
 def slabs(geometry: AnyGeometry, method: str, thickness: int) -> list[tuple[slice, Geometry, slice]]:
     """Each slab's slices, geometry and detector rows."""
-    if not isinstance(geometry, Geometry) or not (geometry.is_stack or method.lower() in ("fbp", "fdk")):
+    if not isinstance(geometry, Geometry) or not (geometry.is_stack or is_direct(method)):
         raise ValueError(f"{method} cannot work in slabs here, since the rays cross several slices")
     if thickness < 1:
         raise ValueError(f"slab must be at least 1, but is {thickness}")

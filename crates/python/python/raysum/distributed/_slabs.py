@@ -61,7 +61,7 @@ def reconstruct(
         settings: For `raysum.reconstruct`. Each task takes one thread unless `threads` says otherwise.
     """
     client, scan, method = client or Client.current(), geometry_of(source, geometry), method.lower()
-    is_direct = method in ("fbp", "fdk")
+    is_direct = _recipes.is_direct(method)
     is_slice_wise = is_direct or {name: is_free for name, _, is_free in _raysum.methods()}.get(method)
     if is_slice_wise is None:
         raise ValueError(f"method must be one of {', '.join(_recipes.methods())}, but is {method!r}")
