@@ -2,7 +2,7 @@
 
 use super::Value;
 use super::pipeline::Recipe;
-use super::problem::{Problem, unit_step};
+use super::problem::Problem;
 use super::smooth_tv::Penalty;
 use crate::geometry::Geometry;
 use crate::num::{total, vector};
@@ -10,6 +10,9 @@ use crate::operator::{Identity, Mollifier, RowFilter};
 use crate::projector::AnyProjector;
 use crate::solver::{Clark, FilteredCg, Outcome, SpectralFilter, dual_ramp, run, unobserved};
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
+
+/// Where CLARK stops: within about 1% of its minimiser.
+const PLATEAU: f64 = 3e-5;
 
 fn mollifier(geometry: &Geometry) -> Result<Mollifier> {
     Mollifier::new(geometry.grid().shape(), 0.5)
@@ -45,7 +48,7 @@ pub(super) fn clark<T: Real>() -> Recipe<T> {
 fn clark_len<T: Real>(a: &AnyProjector<T>, executor: Executor) -> Result<usize> {
     let (geometry, cols, rays) = (a.geometry(), a.geometry().detector().cols(), Identity::new(a.range_len()));
     let (smoothing, penalty) = (mollifier(geometry)?, Penalty::ANY.on(geometry)?);
-    let solver = Clark::tikhonov((a, 1.0), 1.0, [&smoothing, &rays], &[], &penalty)?.workspace_len(executor);
+    let solver = Clark::tikhonov(a, 1.0, [&smoothing, &rays], &[], &penalty)?.workspace_len(executor);
     let ramp = total([RowFilter::<T>::storage_len(cols), RowFilter::<T>::scratch_len_for(cols, executor)]);
     Ok(total([a.domain_len(), a.range_len(), ramp, solver]))
 }
@@ -58,7 +61,6 @@ fn solve_clark<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Wo
     let (plain, correction) = (work.take(volume.len())?, work.take(problem.data.len())?);
     let ramp = RowFilter::new([views * rows, cols], dual_ramp(geometry), &mut work)?;
     problem.whitened(executor, |operator, data, driver| {
-        let norm = 1.0 / libm::sqrt(unit_step(operator, 1, work.scope())?);
         operator.adjoint(data, volume, work.scope())?;
         let stop = driver.preliminary().or_change(1e-4);
         run(
@@ -67,7 +69,10 @@ fn solve_clark<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Wo
             &mut unobserved,
         )?;
         smoothing.forward(volume, plain, work.scope())?;
-        let clark = Clark::tikhonov((operator, norm), tau, [&smoothing, &ramp], plain, &penalty)?;
-        clark.drive([correction, volume], work.scope(), |solver| driver.run(solver, 1e-4, None))
+        let clark = Clark::tikhonov(operator, tau, [&smoothing, &ramp], plain, &penalty)?;
+        // The steps swell and shrink as it goes, so the change would stop it at a chance dip.
+        clark.drive([correction, volume], work.scope(), |solver| {
+            driver.run_until(solver, PLATEAU, |stop| stop.or_plateau(PLATEAU))
+        })
     })
 }

@@ -161,7 +161,7 @@ impl Method {
                 ("lark", 200, "a missing arc and very little noise; uses no prior, and allows negative values")
             }
             Self::Clark => {
-                ("clark", 500, "an approximate inverse like lark, of data denoised by total variation; slow")
+                ("clark", 1000, "an approximate inverse like lark, of data denoised by total variation; slow")
             }
             Self::Mar => ("mar", 300, "metal that streaks the image; leaves out its rays and puts it back"),
             Self::Roi => ("roi", 1000, "an object wider than the detector, or only the rays through a region"),

@@ -130,11 +130,6 @@ impl<'a, T: Real> ProjectedGradient<'a, T> {
         Ok(self)
     }
 
-    /// `A x` of the iterate.
-    pub(super) fn image(&self) -> &[T] {
-        self.state.image
-    }
-
     /// Allows `t` up to 1.5. Below that it converges for `α = 1 / L` and a convex `f`. It is not monotone, and an iterate may
     /// break a constraint; it has no objective then.
     pub fn with_over_relaxation(self) -> Self {

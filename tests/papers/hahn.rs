@@ -143,10 +143,10 @@ fn clark_descends_to_a_firmly_nonexpansive_denoiser_by_either_route() {
         prop_assert!(dot(&along(&before, 1.0, &moved), &moved) <= 1e-9);
 
         let start = of(&l, &toy.data);
-        let free = Clark::tikhonov((&a, toy.curvatures()[1].sqrt()), tau, [&mollifier, &ramp], &start, &tv)?;
-        let [_, twin, _] = denoise(free, [RAYS, N], 20_000);
+        let free = Clark::tikhonov(&a, tau, [&mollifier, &ramp], &start, &tv)?;
+        let [_, twin, _] = denoise(free, [RAYS, N], 2000);
         prop_assert!(
-            distance(&twin, &image) < 0.05 * distance(&start, &image),
+            distance(&twin, &image) < 1e-3 * distance(&start, &image),
             "{}",
             distance(&twin, &image) / distance(&start, &image)
         );

@@ -106,14 +106,28 @@ const TWINS: [&[Method]; 2] = [
 #[test]
 fn recipes_with_one_objective_reach_the_same_image() {
     let ((geometry, [data, weights, _]), mut settings) = (head(15, 1.0, 0.1, 1e4), Settings::default());
-    (settings.iterations, settings.weights) = (Some(1500), Some(&weights[..]));
-    let image = |method| reconstruct_to_vec(method, &geometry, &settings, &data, serial()).unwrap().0;
-    for twins in TWINS {
+    settings.weights = Some(&weights[..]);
+    // `gp-bb` is the slowest of its twins, and still 2e-3 from their image after 1500 iterations.
+    for (twins, iterations, most) in [(TWINS[0], 1500, 2e-3), (TWINS[1], 4000, 2e-4)] {
+        settings.iterations = Some(iterations);
+        let image = |method| reconstruct_to_vec(method, &geometry, &settings, &data, serial()).unwrap().0;
         let first = image(twins[0]);
         for &method in &twins[1..] {
             let difference = compare(&image(method), &first).relative_error();
-            assert!(difference < 2e-3, "{method:?}: {difference}");
+            assert!(difference < most, "{method:?}: {difference}");
         }
+    }
+}
+
+#[test]
+fn clark_stops_near_its_limit_on_every_instruction_set() {
+    let ((geometry, [data, ..]), mut long) = (head(21, 1.0, 0.1, 1e5), Settings::default());
+    long.iterations = Some(2000);
+    let limit = reconstruct_to_vec(Method::Clark, &geometry, &long, &data, serial()).unwrap().0;
+    for executor in every_isa() {
+        let image = reconstruct_to_vec(Method::Clark, &geometry, &Settings::default(), &data, executor).unwrap().0;
+        let distance = compare(&image, &limit).relative_error();
+        assert!(distance < 0.01, "{:?}: {distance}", executor.isa());
     }
 }
 

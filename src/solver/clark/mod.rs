@@ -1,9 +1,10 @@
-use super::{Progress, ProjectedGradient, Solver, check_square, relative};
+mod descent;
+
+use self::descent::Descent;
+use super::{Solver, check_square};
 use crate::error::check;
-use crate::function::{Function, Objective, Smooth};
+use crate::function::Smooth;
 use crate::num::{total, vector};
-use crate::prox::Bounds;
-use crate::step::{Armijo, BarzilaiBorwein};
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
 
 /// Denoises data so that its [approximate inverse](super::Lark) `L` is regular (CLARK; Hahn, Rigaud and Schmähl, equation 6):
@@ -12,10 +13,10 @@ use crate::{Executor, LinearOperator, Real, Result, Workspace};
 /// minimise ½ ‖c‖² + P(L (g + c)) over the correction c
 /// ```
 ///
-/// It takes Barzilai-Borwein steps with Armijo's search. The paper's `P` is a [`SmoothTv`](crate::function::SmoothTv).
+/// It takes conjugate gradients, by Polak and Ribière's rule, with a search that costs no `L`. The paper's `P` is a [`SmoothTv`](crate::function::SmoothTv).
 ///
 /// - Each iteration: one `L` and one `Lᵀ`, or on the [`tikhonov`](Self::tikhonov) route two `A` and two `Aᵀ`.
-/// - Workspace: about eight vectors of the data and six of the image, and the scratch of the parts.
+/// - Workspace: five vectors of the data and three of the image, and the scratch of the parts.
 /// - Monotone. The solution shown is the image, and the residual is `‖c‖`.
 ///
 /// ```
@@ -34,8 +35,8 @@ use crate::{Executor, LinearOperator, Real, Result, Workspace};
 #[derive(Clone, Copy)]
 pub struct Clark<'a, T> {
     lift: Lift<'a, T>,
-    cost: Cost<'a, T>,
-    first_step: f64,
+    image: &'a [T],
+    penalty: &'a dyn Smooth<T>,
 }
 
 /// From the unknown `u` to `[c, L c]`.
@@ -50,24 +51,17 @@ enum Lift<'a, T> {
     },
 }
 
-/// The objective, of `[c, L c]`.
-#[derive(Clone, Copy)]
-struct Cost<'a, T> {
-    image: &'a [T],
-    penalty: &'a dyn Smooth<T>,
-}
-
 impl<'a, T: Real> Clark<'a, T> {
     /// For any `L` that is exactly linear, such as the dense one. `image` is `L g`.
     pub fn new(inverse: &'a dyn LinearOperator<T>, image: &'a [T], penalty: &'a dyn Smooth<T>) -> Self {
-        Self { lift: Lift::Direct(inverse), cost: Cost { image, penalty }, first_step: 1.0 }
+        Self { lift: Lift::Direct(inverse), image, penalty }
     }
 
     /// For `L = E (AᵀA + τ I)⁻¹ Aᵀ` at any size, with no inner solve. It writes `c = (AAᵀ + τ I) R u`, so that `L c = E AᵀR u`.
     ///
-    /// `R` is symmetric and positive definite, and a [ramp](crate::operator::RowFilter) makes it fast. `norm` is roughly `‖A‖`.
+    /// `R` is symmetric and positive definite, and a [ramp](crate::operator::RowFilter) makes it fast.
     pub fn tikhonov(
-        (a, norm): (&'a dyn LinearOperator<T>, f64),
+        a: &'a dyn LinearOperator<T>,
         tau: f64,
         [mollifier, ramp]: [&'a dyn LinearOperator<T>; 2],
         image: &'a [T],
@@ -75,16 +69,13 @@ impl<'a, T: Real> Clark<'a, T> {
     ) -> Result<Self> {
         check_square("each side of the preconditioner", a.range_len(), ramp)?;
         check::len("the mollifier's domain", a.domain_len(), mollifier.domain_len())?;
-        let (tau, norm) = (check::non_negative("the τ of a filter", tau)?, check::positive("the norm", norm)?);
-        let first_step = libm::pow(norm * norm + tau, -2.0);
-        Ok(Self { lift: Lift::Tikhonov { a, tau, mollifier, ramp }, cost: Cost { image, penalty }, first_step })
+        let tau = check::non_negative("the τ of a filter", tau)?;
+        Ok(Self { lift: Lift::Tikhonov { a, tau, mollifier, ramp }, image, penalty })
     }
 
     /// Elements of workspace needed. They do not depend on the `image`, which may be empty for this.
     pub fn workspace_len(&self, executor: Executor) -> usize {
-        let solver = ProjectedGradient::workspace_len(&Objective::new(&self.lift, &self.cost), 0, executor);
-        let [m, r] = self.lift.sides();
-        total([m, r, solver, self.cost.penalty.scratch_len(r, executor)])
+        Descent::workspace_len(&self.lift, self.penalty, executor)
     }
 
     /// Hands `drive` the solver, which starts from `c = 0`. Each of its steps writes `correction` and `image`.
@@ -96,15 +87,9 @@ impl<'a, T: Real> Clark<'a, T> {
     ) -> Result<R> {
         let (executor, [m, r]) = (work.executor(), self.lift.sides());
         check::len("the correction", m, correction.len())?;
-        check::len("the image", r, image.len()).and(check::len("the image of the data", r, self.cost.image.len()))?;
-        work.require(self.workspace_len(executor))?;
-        let (unknown, mut free) = (work.take(m)?, Bounds::NONE);
-        vector::update(executor, [unknown, correction], [], |[u, c], []| (*u, *c) = (T::zero(), T::zero()));
-        vector::copy(executor, self.cost.image, image);
-        let (mut rule, mut search) = (BarzilaiBorwein::alternating(self.first_step)?, Armijo::default());
-        let objective = Objective::new(&self.lift, &self.cost);
-        let solver = ProjectedGradient::new(objective, &mut free, &mut rule, &mut search, unknown, work.scope())?;
-        drive(&mut Shown { solver, start: self.cost.image, correction, image, executor })
+        check::len("the image", r, image.len()).and(check::len("the image of the data", r, self.image.len()))?;
+        vector::copy(executor, self.image, image);
+        drive(&mut Descent::new(&self.lift, self.penalty, [correction, image], work.scope())?)
     }
 }
 
@@ -172,57 +157,5 @@ impl<T: Real> LinearOperator<T> for Lift<'_, T> {
                 ramp.forward(rays, u, work)
             }
         }
-    }
-}
-
-impl<T: Real> Cost<'_, T> {
-    /// Splits off the correction, and makes the whole image.
-    fn parts<'b, 'w>(&self, both: &'b [T], work: &mut Workspace<'w, T>) -> Result<(&'b [T], &'w [T])> {
-        let ((correction, change), image) =
-            (both.split_at(both.len() - self.image.len()), work.take(self.image.len())?);
-        vector::along(work.executor(), self.image, 1.0, change, image);
-        Ok((correction, image))
-    }
-}
-
-impl<T: Real> Function<T> for Cost<'_, T> {
-    fn value(&self, both: &[T], mut work: Workspace<T>) -> Result<f64> {
-        let (correction, image) = self.parts(both, &mut work)?;
-        Ok(0.5 * vector::dot(work.executor(), correction, correction) + self.penalty.value(image, work)?)
-    }
-}
-
-impl<T: Real> Smooth<T> for Cost<'_, T> {
-    fn gradient(&self, both: &[T], gradient: &mut [T], mut work: Workspace<T>) -> Result<f64> {
-        let (executor, (correction, image)) = (work.executor(), self.parts(both, &mut work)?);
-        let (first, second) = gradient.split_at_mut(correction.len());
-        vector::copy(executor, correction, first);
-        Ok(0.5 * vector::dot(executor, correction, correction) + self.penalty.gradient(image, second, work)?)
-    }
-}
-
-/// Shows the image in place of the unknown.
-struct Shown<'a, T> {
-    solver: ProjectedGradient<'a, T>,
-    start: &'a [T],
-    correction: &'a mut [T],
-    image: &'a mut [T],
-    executor: Executor,
-}
-
-impl<T: Real> Solver<T> for Shown<'_, T> {
-    fn step(&mut self) -> Result<Progress> {
-        let (progress, executor) = (self.solver.step()?, self.executor);
-        let (correction, change) = self.solver.image().split_at(self.correction.len());
-        vector::copy(executor, correction, self.correction);
-        let [moved, size] = vector::sweep(executor, [self.image], [self.start, change], |[x], [start, change]| {
-            let moved = start + change - core::mem::replace(x, start + change);
-            [moved * moved, *x * *x]
-        });
-        Ok(Progress { change: relative(moved, size), residual: Some(vector::norm(executor, correction)), ..progress })
-    }
-
-    fn solution(&self) -> &[T] {
-        self.image
     }
 }
