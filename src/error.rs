@@ -169,11 +169,6 @@ pub(crate) mod check {
         elements(what, values, "finite and not negative", |value| value >= T::zero() && value.is_finite())
     }
 
-    /// A result, which only an overflow can have made NaN or infinite.
-    pub fn all_computed<T: Real>(what: &'static str, values: &[T]) -> Result<()> {
-        all_finite(what, values).map_err(|_| Error::NotFinite { what })
-    }
-
     /// A computed quantity, which no valid input should make NaN or infinite.
     pub fn computed(what: &'static str, value: f64) -> Result<f64> {
         if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { what }) }

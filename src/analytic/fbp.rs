@@ -5,7 +5,8 @@ use super::{Padding, Redundancy, Window, circle};
 use crate::error::check;
 use crate::geometry::{Geometry, Views};
 use crate::num::{
-    DefaultFft, Fft, default_points, default_scratch_bound, greater, lesser, pieces, pieces_mut, span, split_off, total,
+    DefaultFft, Fft, default_points, default_scratch_bound, greater, lesser, pieces, pieces_mut, span, split_off,
+    total, vector,
 };
 use crate::operator::{pair_rows, part_rows};
 use crate::projector::footprint::{Extent, Law, Scan, batch_size};
@@ -111,8 +112,9 @@ impl<'a, T: Real> Fbp<'a, T> {
     /// Reconstructs `volume` from all the line integrals in `data`, which must be finite. So large a result that it
     /// overflows is an error.
     pub fn reconstruct(&self, data: &[T], volume: &mut [T], work: Workspace<T>) -> Result<()> {
+        let executor = work.executor();
         self.stream(work)?.back_project(Views::all(self.geometry.view_count()), data, volume, false)?;
-        check::all_computed("the volume", volume)
+        vector::check_computed(executor, "the volume", volume)
     }
 
     /// Prepares to take views as they arrive.
@@ -160,7 +162,7 @@ impl<T: Real> FbpStream<'_, T> {
     /// Adds the share of `views`, whose line integrals are `data`, to `volume`. Start from a volume of zeros.
     pub fn add(&mut self, views: Views, data: &[T], volume: &mut [T]) -> Result<()> {
         self.back_project(views, data, volume, true)?;
-        check::all_computed("the volume", volume)
+        vector::check_computed(self.work.executor(), "the volume", volume)
     }
 
     /// The weights in use.
@@ -175,7 +177,7 @@ impl<T: Real> FbpStream<'_, T> {
         views.check(geometry.view_count())?;
         check::len("the projection data", views.count() * cells, data.len())?;
         check::len("the volume", geometry.grid().voxel_count(), volume.len())?;
-        check::all_finite("the projection data", data)?;
+        vector::check_finite(executor, "the projection data", data)?;
         for (skip, views) in views.batches(scan.batch) {
             let mut work = self.work.scope();
             let filtered = work.take(views.count() * scan.detector.cell_count())?;

@@ -3,6 +3,8 @@
 //! Slices of unequal length are cut to the shortest; callers check lengths first.
 
 use super::{Executor, Real, span, span_mut, split_off};
+use crate::error::check;
+use crate::{Error, Result};
 
 const LANES: usize = 16;
 /// Terms summed in the array's own precision before the sum passes to `f64`.
@@ -183,6 +185,19 @@ pub fn max_abs<T: Real>(x: &[T]) -> f64 {
         lanes = core::array::from_fn(|l| super::larger(lanes[l], chunk[l].abs()));
     }
     lanes.iter().chain(rest).fold(T::zero(), |most, x| super::larger(most, x.abs())).wide()
+}
+
+/// Checks a long input on all threads. The error names its first element that is not finite.
+pub(crate) fn check_finite<T: Real>(executor: Executor, what: &'static str, x: &[T]) -> Result<()> {
+    let parts = x.chunks(part_len(x.len(), 16 * GRAIN));
+    let passes = cfg!(feature = "rayon")
+        && executor.try_for_each_with(parts, &mut [(); 0], |part, _| check::all_finite(what, part)).is_ok();
+    if passes { Ok(()) } else { check::all_finite(what, x) }
+}
+
+/// The same of a result, which only an overflow can have made NaN or infinite.
+pub(crate) fn check_computed<T: Real>(executor: Executor, what: &'static str, x: &[T]) -> Result<()> {
+    check_finite(executor, what, x).map_err(|_| Error::NotFinite { what })
 }
 
 /// `y ← value`.

@@ -35,6 +35,7 @@ pub use summary::{Summary, Value};
 use self::driver::Driver;
 use crate::error::check;
 use crate::geometry::Geometry;
+use crate::num::vector;
 use crate::solver::Observer;
 use crate::{Error, Executor, Real, Result, Workspace};
 
@@ -126,7 +127,8 @@ fn solve<T: Real>(
     check::len("the projection data", geometry.ray_count(), data.len())?;
     check::len("the volume", geometry.grid().voxel_count(), volume.len())?;
     work.require(measure(method, geometry, settings, work.executor())?)?;
-    check::all_finite("the projection data", data)?;
+    let executor = work.executor();
+    vector::check_finite(executor, "the projection data", data)?;
     let mut summary = Summary::default();
     if !geometry.sees_grid() {
         return Err(Error::Unsupported {
@@ -144,7 +146,7 @@ fn solve<T: Real>(
         }
         None => fbp::reconstruct(geometry, settings, data, volume, work, observer, &mut summary)?,
     }
-    check::all_computed("the volume", volume)?;
+    vector::check_computed(executor, "the volume", volume)?;
     Ok(summary)
 }
 

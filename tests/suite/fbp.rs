@@ -186,6 +186,17 @@ fn data_that_is_not_finite_is_refused() {
 }
 
 #[test]
+fn threads_name_the_first_bad_element_of_a_long_scan() {
+    let geometry = slice(Beam::Parallel, (1000, 1.0), (4, 1.0), Angles::half_turn(1000));
+    let mut data = vec![0.0_f32; 1_000_000];
+    for bad in [999_999, 300_000] {
+        data[bad] = f32::INFINITY;
+        let image = reconstruct_to_vec(Method::Fbp, &geometry, &Settings::default(), &data, Executor::threads(3));
+        assert_refused(image, &format!("element {bad} is inf"));
+    }
+}
+
+#[test]
 fn an_image_that_overflows_is_an_error() {
     let geometry = slice(Beam::Parallel, (4, 0.01), (4, 0.01), Angles::half_turn(2));
     let (fbp, data, volume) = (Fbp::new(&geometry).unwrap(), [3e38_f32; 8], &mut [0.0; 16]);
