@@ -78,26 +78,45 @@ fn the_adjoint_defect_is_rounding() {
     });
 }
 
+fn twins_agree(geometry: &Geometry) -> TestCaseResult {
+    let (narrow, wide) = (Footprint::<f32>::new(geometry)?, Footprint::<f64>::new(geometry)?);
+    let (x, y) = (random::<f32>(wide.domain_len(), 0.0, 1.0, 1), random::<f32>(wide.range_len(), 0.0, 1.0, 2));
+    let widen = |values: &[f32]| values.iter().map(|&value| f64::from(value)).collect::<Vec<_>>();
+    let run = |executor| {
+        [wide.forward_to_vec(&widen(&x), executor).unwrap(), wide.adjoint_to_vec(&widen(&y), executor).unwrap()]
+    };
+    let twins = run(every_isa().next().unwrap());
+    for executor in every_isa() {
+        let singles = [narrow.forward_to_vec(&x, executor)?, narrow.adjoint_to_vec(&y, executor)?];
+        for ((double, single), twin) in run(executor).iter().zip(singles).zip(&twins) {
+            let size = twin.iter().fold(geometry.grid().voxel()[0], |a, &b| a.max(b));
+            prop_assert!(compare(double, twin).max_error() <= 1e-12 * size, "f64, {executor:?}");
+            prop_assert!(compare(&widen(&single), twin).max_error() <= 1e-4 * size, "f32, {executor:?}");
+        }
+    }
+    Ok(())
+}
+
 #[test]
 fn vector_kernels_agree_with_their_scalar_twins() {
-    for_all(150, large(), |scan| {
-        let (narrow, wide) = (Footprint::<f32>::new(&scan.geometry())?, Footprint::<f64>::new(&scan.geometry())?);
-        let (x, y) = (random::<f32>(wide.domain_len(), 0.0, 1.0, 1), random::<f32>(wide.range_len(), 0.0, 1.0, 2));
-        let widen = |values: &[f32]| values.iter().map(|&value| f64::from(value)).collect::<Vec<_>>();
-        let run = |executor| {
-            [wide.forward_to_vec(&widen(&x), executor).unwrap(), wide.adjoint_to_vec(&widen(&y), executor).unwrap()]
-        };
-        let twins = run(every_isa().next().unwrap());
-        for executor in every_isa() {
-            let singles = [narrow.forward_to_vec(&x, executor)?, narrow.adjoint_to_vec(&y, executor)?];
-            for ((double, single), twin) in run(executor).iter().zip(singles).zip(&twins) {
-                let size = twin.iter().fold(scan.geometry().grid().voxel()[0], |a, &b| a.max(b));
-                prop_assert!(compare(double, twin).max_error() <= 1e-12 * size, "f64, {executor:?}");
-                prop_assert!(compare(&widen(&single), twin).max_error() <= 1e-4 * size, "f32, {executor:?}");
-            }
-        }
-        Ok(())
-    });
+    for_all(150, large(), |scan| twins_agree(&scan.geometry()));
+}
+
+#[test]
+fn the_large_tiles_of_a_far_source_agree_with_the_scalar_twin() {
+    let grid = (128..280_usize, 128..280_usize, 0.7..1.0, -300.0..300.0);
+    for_all(
+        16,
+        (grid, 770.0..2000.0, 0.6..5.0, any::<bool>(), 0.0..360.0),
+        |((nx, ny, hy, aside), sod, pitch, arc, first)| {
+            let detector = Detector::line((900.0 / pitch) as usize, pitch)?;
+            let detector = if arc { detector.with_shape(DetectorShape::Arc) } else { detector };
+            let grid = Grid::new([nx, ny, 1], [1.0, hy, 1.0])?.with_offset([aside, 0.0, 0.0])?;
+            let geometry =
+                Geometry::new(Beam::Fan { sod, sdd: 2.0 * sod }, detector, grid, Angles::even_degrees(first, 67.0, 4))?;
+            twins_agree(&geometry).and(is_adjoint::<f32>(&geometry, 1e-5))
+        },
+    );
 }
 
 /// Checks the back-projection of some views against the sum of theirs, each alone and by the scalar twin.

@@ -12,8 +12,9 @@ use crate::num::{greater, larger, lesser, smaller, span, span_mut, split_off};
 
 /// The most pixels along each side of a tile.
 const SIDE: usize = 128;
-/// The same in a divergent beam, where a tile's worst wedge sets the work of all.
-const FAN_SIDE: usize = 64;
+/// The same with a source less than `FAR` large tiles from the axis, where a tile's worst wedge sets the work of all.
+const NEAR_SIDE: usize = 64;
+const FAR: f64 = 6.0;
 /// Zeros between strips: room for a register of cells of which only one meets the tile.
 const PAD: usize = 48;
 const STRIDE: usize = SIDE + PAD;
@@ -23,7 +24,9 @@ const fn copy_len(strips: usize) -> usize {
 }
 
 pub(super) fn tile_side(scan: &Scan) -> usize {
-    if scan.divergent { FAN_SIDE } else { SIDE }
+    let ([nx, ny, _], [hx, hy, _]) = (scan.grid.size(), scan.grid.voxel());
+    let is_far = nx.min(ny) >= SIDE && scan.unit >= FAR * SIDE as f64 * hx.max(hy);
+    if scan.divergent && !is_far { NEAR_SIDE } else { SIDE }
 }
 
 /// Padded copies of a tile: by rows, by columns, and one of those divided by the depths of a view.
@@ -35,11 +38,7 @@ pub(super) struct Strips<'a, T> {
 impl<T> Strips<'_, T> {
     /// The three lengths, for a grid of this size. A tile's strips are followed by an empty one.
     pub const fn lengths([nx, ny, _]: [usize; 3]) -> [usize; 3] {
-        [
-            copy_len(lesser(ny, SIDE) + 1),
-            copy_len(lesser(nx, SIDE) + 1),
-            copy_len(lesser(greater(nx, ny), FAN_SIDE) + 1),
-        ]
+        [copy_len(lesser(ny, SIDE) + 1), copy_len(lesser(nx, SIDE) + 1), copy_len(lesser(greater(nx, ny), SIDE) + 1)]
     }
 }
 
@@ -60,7 +59,9 @@ struct Crossings<'a, T> {
 impl<'a, T: Real> Strips<'a, T> {
     pub fn carve(scan: &Scan, mut scratch: &'a mut [T]) -> Self {
         let [rows, cols, scaled] = Self::lengths(scan.grid.size()).map(|len| split_off(&mut scratch, len));
-        scaled.fill(T::zero());
+        if scan.divergent {
+            scaled.fill(T::zero());
+        }
         Self { copies: [rows, cols], scaled }
     }
 
@@ -140,7 +141,11 @@ impl<'a, T: Real> Strips<'a, T> {
 
         let mut pixels = &*self.copies[axis];
         if scan.divergent {
-            divide_by_depth::<T, V>(shadow, axis, strips, pixels, self.scaled);
+            if tile_side(scan) == SIDE {
+                divide_by_depth::<T, V, SIDE>(shadow, axis, strips, pixels, self.scaled);
+            } else {
+                divide_by_depth::<T, V, NEAR_SIDE>(shadow, axis, strips, pixels, self.scaled);
+            }
             pixels = self.scaled;
         }
         // The most whole pixels between two edges, the pixels from a register's first edge to its last, and how far
@@ -170,7 +175,7 @@ impl<'a, T: Real> Strips<'a, T> {
 }
 
 #[inline(always)]
-fn divide_by_depth<T: Real, V: Vector<T>>(
+fn divide_by_depth<T: Real, V: Vector<T>, const LEN: usize>(
     shadow: &Shadow<T>,
     axis: usize,
     strips: usize,
@@ -181,10 +186,10 @@ fn divide_by_depth<T: Real, V: Vector<T>>(
     let (along, across) = if axis == 0 { (di, dj) } else { (dj, di) };
     let first = V::iota().mul_add(V::splat(along), V::splat(centre + di * i + dj * j));
     for strip in 0..strips {
-        let line = PAD + strip * STRIDE..PAD + strip * STRIDE + FAN_SIDE;
+        let line = PAD + strip * STRIDE..PAD + strip * STRIDE + LEN;
         let (Some(pixels), Some(scaled)) = (pixels.get(line.clone()), scaled.get_mut(line)) else { return };
         let start = Pair::both(first + V::splat(across * T::of_index(strip)));
-        for pair in 0..FAN_SIDE / (2 * V::LANES) {
+        for pair in 0..LEN / (2 * V::LANES) {
             let (left, right) = (2 * pair * V::LANES, (2 * pair + 1) * V::LANES);
             let offsets = Pair(V::splat(along * T::of_index(left)), V::splat(along * T::of_index(right)));
             // Past the edge of a small tile the pixels are zero, but the depth might be too.
