@@ -72,6 +72,8 @@ impl<T: Real> Kernel<T> for Job<'_, T, UnpackBand<'_, T>> {
                 },
                 #[inline(always)]
                 |slice, col, register| {
+                    // Slices lie too far apart for the processor to foresee their next rows.
+                    V::prefetch(slices, (slice * ny + row + 1) * nx + col);
                     let line = span_mut(slices, (slice * ny + row) * nx, nx);
                     (if add { V::load(line, col) + register } else { register }).store(line, col);
                 },
@@ -99,7 +101,10 @@ impl<T: Real> Kernel<T> for Job<'_, T, PackView<'_, T>> {
         transpose::<T, V>(
             [rows, cols],
             #[inline(always)]
-            |row, col| V::load(view, row * cols + col) * gain::<T, V>(scan, tables, row, col),
+            |row, col| {
+                V::prefetch(view, (row + V::LANES) * cols + col);
+                V::load(view, row * cols + col) * gain::<T, V>(scan, tables, row, col)
+            },
             #[inline(always)]
             |col, row, register| register.store(packed, (col + 1) * layout.cell_stride + row),
         );
