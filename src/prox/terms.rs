@@ -27,10 +27,13 @@ impl<T: Real> Prox<T> for AbsoluteDeviation<'_, T> {
 impl<T: Real> Prox<T> for KullbackLeibler<'_, T> {
     fn prox(&mut self, step: Step<T>, x: &mut [T], work: Workspace<T>) -> Result<f64> {
         step.update(x, [self.data], work.executor(), |v, t, [b]| {
-            // The positive root of m² − 2 h m − t b, in the form that does not cancel.
+            // The positive root of m² − 2 h m − t b, less the background, in forms that do not cancel.
             let half = T::of(0.5) * (v + self.background - t);
             let root = (half * half + t * b).sqrt();
-            (if half >= T::zero() { half + root } else { t * b / (root - half) }) - self.background
+            let excess = if root > T::zero() { t * b / (root + half.abs()) } else { root };
+            let x = if half > T::zero() { v - t + excess } else { excess - self.background };
+            // Rounding must not leave the domain.
+            if x < -self.background { -self.background } else { x }
         })?;
         self.value(x, work)
     }

@@ -244,3 +244,14 @@ fn a_ball_of_no_radius_gives_its_centre_in_any_metric() {
     let mut point = L2Ball::around(&[1.0, 2.0], 0.0).unwrap();
     assert_eq!(apply(&mut point, Step::scaled(1.0, &[0.5, 3.0]), &[7.0, -7.0]), [1.0, 2.0]);
 }
+
+#[test]
+fn a_large_background_neither_cancels_nor_overflows_the_poisson_prox() {
+    // The slope 1 − b / (x + background) tends to 1, so the prox tends to v − t.
+    for background in [1e9, 1e18, 1e30] {
+        let (mut fit, mut x) =
+            (raysum::function::KullbackLeibler::new(&[2.0_f32, 0.0], background).unwrap(), [3.25, 0.5]);
+        fit.prox(Step::new(1.5), &mut x, raysum::Workspace::new(&mut [], serial())).unwrap();
+        assert!((x[0] - 1.75).abs() < 1e-6 && x[1] == -1.0, "{background}: {x:?}");
+    }
+}
