@@ -79,6 +79,7 @@ impl<T: Real> Prox<T> for L2Ball<'_, T> {
             let excess = |theta| 1.0 - self.radius / self.distance(theta, scaling, x, executor);
             theta = multiplier::<T>(theta / scaling.largest(), 1.0, excess)?;
         }
+        let step = step.for_projection();
         let share = |t: T| (T::one() + T::of(theta / step.length()) * t).recip();
         match self.center {
             Some(center) => step.update(x, [center], executor, |x, t, [c]| c + (x - c) * share(t)),

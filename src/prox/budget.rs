@@ -75,7 +75,7 @@ impl<T: Real> Prox<T> for Budget<'_, T> {
         step.check(x.len())?;
         check_lengths(self.costs.unwrap_or(x).len(), [x.len()])?;
         let (executor, scaling, clamp) = (work.executor(), Weights::trusted(step.scaling()), self.bounds.clamp());
-        let mut exact = self.exact;
+        let (step, mut exact) = (step.for_projection(), self.exact);
         // Later passes remove what the rounding of a long shift leaves over. Clamping comes last, since it forgets.
         for pass in 0..5 {
             let [spent, size] = self.spent(0.0, scaling, x, executor);

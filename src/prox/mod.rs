@@ -76,6 +76,11 @@ impl<'a, T: Real> Step<'a, T> {
         self.scaling
     }
 
+    /// A projection does not depend on the length, so one that would overflow its multiplier is replaced.
+    pub(super) fn for_projection(self) -> Self {
+        if (1e-18..=1e18).contains(&self.length) { self } else { Self { length: 1.0, ..self } }
+    }
+
     /// The step of the element that has the longest.
     pub fn longest(&self) -> f64 {
         self.length * self.scaling.map_or(1.0, vector::max_abs)

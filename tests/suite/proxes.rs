@@ -249,9 +249,24 @@ fn a_ball_of_no_radius_gives_its_centre_in_any_metric() {
 fn a_large_background_neither_cancels_nor_overflows_the_poisson_prox() {
     // The slope 1 − b / (x + background) tends to 1, so the prox tends to v − t.
     for background in [1e9, 1e18, 1e30] {
-        let (mut fit, mut x) =
-            (raysum::function::KullbackLeibler::new(&[2.0_f32, 0.0], background).unwrap(), [3.25, 0.5]);
-        fit.prox(Step::new(1.5), &mut x, raysum::Workspace::new(&mut [], serial())).unwrap();
+        let (mut fit, mut x) = (KullbackLeibler::new(&[2.0_f32, 0.0], background).unwrap(), [3.25, 0.5]);
+        fit.prox(Step::new(1.5), &mut x, Workspace::new(&mut [], serial())).unwrap();
         assert!((x[0] - 1.75).abs() < 1e-6 && x[1] == -1.0, "{background}: {x:?}");
+    }
+}
+
+#[test]
+fn a_projection_does_not_depend_on_the_length_of_the_step() {
+    let sets: [(&mut dyn Prox<f32>, [f32; 2]); 3] = [
+        (&mut Budget::exactly(Bounds::NONE, 10.0).unwrap(), [0.0, 10.0]),
+        (&mut L2Ball::around(&[0.0; 2], 5.0).unwrap(), [3.0, 4.0]),
+        (&mut L1Ball::new(20.0).unwrap(), [5.0, 15.0]),
+    ];
+    for (set, [first, second]) in sets {
+        for length in [3e-39, 1.0, 1e38] {
+            let mut x = [30.0, 40.0];
+            set.prox(Step::new(length), &mut x, Workspace::new(&mut [], serial())).unwrap();
+            assert!((x[0] - first).abs() < 1e-4 && (x[1] - second).abs() < 1e-4, "{length}: {x:?}");
+        }
     }
 }
