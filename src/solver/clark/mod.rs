@@ -88,6 +88,7 @@ impl<'a, T: Real> Clark<'a, T> {
         let (executor, [m, r]) = (work.executor(), self.lift.sides());
         check::len("the correction", m, correction.len())?;
         check::len("the image", r, image.len()).and(check::len("the image of the data", r, self.image.len()))?;
+        work.require(self.workspace_len(executor))?;
         vector::copy(executor, self.image, image);
         drive(&mut Descent::new(&self.lift, self.penalty, [correction, image], work.scope())?)
     }
