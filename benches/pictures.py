@@ -37,11 +37,19 @@ def recon(program: str, data: Image, flags: str) -> Image:
 
 def draw(name: str, panels: dict[str, Image], window: tuple[float, float]) -> None:
     """Writes the panels side by side, on one grey scale."""
-    figure, axes = plt.subplots(1, len(panels), figsize=(2.8 * len(panels), 3.1), layout="constrained")
-    for axis, (title, image) in zip(axes, panels.items(), strict=True):
-        axis.imshow(image, cmap="gray", vmin=window[0], vmax=window[1])
+    draw_rows(name, [panels], window)
+
+
+def draw_rows(name: str, rows: list[dict[str, Image]], window: tuple[float, float]) -> None:
+    """The same with several rows, of which the first has the titles."""
+    size = (2.8 * len(rows[0]), 0.3 + 2.8 * len(rows))
+    figure, grid = plt.subplots(len(rows), len(rows[0]), figsize=size, layout="constrained", squeeze=False)
+    for axes, panels in zip(grid, rows, strict=True):
+        for axis, image in zip(axes, panels.values(), strict=True):
+            axis.imshow(image, cmap="gray", vmin=window[0], vmax=window[1])
+            axis.set_axis_off()
+    for axis, title in zip(grid[0], rows[0], strict=True):
         axis.set_title(title, fontsize=10)
-        axis.set_axis_off()
     figure.savefig(DOCS / name, dpi=90, metadata={"Software": None})
 
 

@@ -5,6 +5,7 @@
 //! | shrinkage | [`L1`], [`GroupL1`], [`Lp`], [`p_shrink`] |
 //! | sets | [`Bounds`], [`Budget`], [`L2Ball`], [`L1Ball`], [`DataEllipsoid`], a [`Mask`](crate::operator::Mask) |
 //! | total variation | [`Tv`], [`TvBall`]; as two papers print it, [`TvDescent`] |
+//! | in the place of a prox | [`AdaptiveWiener`], a trained denoiser |
 //! | from other proxes | [`Conjugate`], [`Blocks`], [`Composed`] |
 //!
 //! Least squares, the ℓ1 data term, Kullback-Leibler and Tikhonov in [`function`](crate::function) are proxes too.
@@ -25,6 +26,7 @@ mod shrink;
 mod support;
 mod terms;
 mod tv;
+mod wiener;
 
 pub use balls::{L1Ball, L2Ball};
 pub use bounds::Bounds;
@@ -39,6 +41,7 @@ pub use shrink::{GroupL1, L1, Lp, p_shrink};
 #[cfg(feature = "std")]
 pub(crate) use tv::PLAIN_STEP;
 pub use tv::{Norm, Tv};
+pub use wiener::AdaptiveWiener;
 
 use crate::error::check;
 use crate::function::{Function, check_lengths};

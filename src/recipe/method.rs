@@ -2,7 +2,7 @@ use core::str::FromStr;
 
 use super::pipeline::Recipe;
 use super::{
-    Settings, classic, constrained, discrete, kernels, long_steps, metal, pcg, region, scaled, smooth_tv,
+    Settings, classic, constrained, discrete, kernels, long_steps, mbir, metal, pcg, region, scaled, smooth_tv,
     split_bregman, tv,
 };
 use crate::{Error, Real, Result};
@@ -74,6 +74,9 @@ pub enum Method {
     Roi,
     /// For objects of air and one or a few [materials](super::Settings::materials), and only for those.
     Discrete,
+    /// Model-based reconstruction with a trained filter as its prior: the best image from few views, low dose or a missing arc.
+    /// It measures the rays' errors from its own residual, and the strength scales those. It has no objective.
+    Mbir,
 }
 
 struct Description {
@@ -121,7 +124,11 @@ impl Method {
         Self::Mar,
         Self::Roi,
         Self::Discrete,
+        Self::Mbir,
     ];
+
+    /// The few that a user should choose among. The others are there as their papers give them, to audit and to compare with.
+    pub const RECOMMENDED: &'static [Self] = &[Self::Fbp, Self::Mbir, Self::Tv, Self::Sart, Self::Mar, Self::Discrete];
 
     const fn describe(self) -> Description {
         match self {
@@ -129,7 +136,7 @@ impl Method {
             Self::Tv => Description::new(
                 "tv",
                 300,
-                "few views, noise or a missing arc, in any geometry; keeps edges and removes streaks",
+                "few views, noise or a missing arc, quickly and beyond memory; keeps edges but flattens texture",
             ),
             Self::Cgls => Description::new(
                 "cgls",
@@ -137,7 +144,9 @@ impl Method {
                 "plain least squares in few iterations, for any geometry; allows negative values",
             ),
             Self::Sirt => Description::new("sirt", 1000, "a smooth, non-negative image with no prior; slow but steady"),
-            Self::Sart => Description::new("sart", 100, "much the same image as sirt, several times sooner"),
+            Self::Sart => {
+                Description::new("sart", 100, "a non-negative image with no prior; that of sirt, several times sooner")
+            }
             Self::Art => Description::new("art", 100, "the ray-by-ray classic, for comparison; one thread"),
             Self::Mlem => {
                 Description::new("mlem", 500, "objects with much empty space, or data that are emission counts")
@@ -227,6 +236,11 @@ impl Method {
                 700,
                 "objects of one or a few materials, from a narrow arc or very few views",
             ),
+            Self::Mbir => Description::new(
+                "mbir",
+                mbir::MOST_ROUNDS,
+                "few views, noise or a missing arc; the best image, with texture kept, in several times the time of tv",
+            ),
         }
     }
 
@@ -261,6 +275,7 @@ impl Method {
             Self::Mar => metal::mar,
             Self::Roi => region::roi,
             Self::Discrete => discrete::discrete,
+            Self::Mbir => mbir::mbir,
         })
     }
 

@@ -23,6 +23,7 @@ mod fbp;
 mod focus;
 mod kernels;
 mod long_steps;
+mod mbir;
 mod metal;
 mod method;
 mod paged;

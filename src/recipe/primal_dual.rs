@@ -132,6 +132,15 @@ impl<'a, T: Real> RampedPrimalDual<'a, T> {
     }
 }
 
+/// The steps of the method.
+#[derive(Clone, Copy)]
+pub(super) struct Steps {
+    /// That to which the ramp rises.
+    pub dual: f64,
+    /// It is kept unless it proves too long. Without one, the method takes the longest that it can.
+    pub primal: Option<f64>,
+}
+
 /// Runs a solver to its end.
 type Drive<'a, T> = dyn FnMut(&mut Driver<T>, &mut dyn Solver<T>) -> Result<Outcome> + 'a;
 
@@ -142,17 +151,36 @@ impl<T: Real> Problem<'_, '_, T> {
         prox: &mut dyn Prox<T>,
         dual_step: f64,
         volume: &mut [T],
+        work: Workspace<T>,
+        drive: &mut Drive<T>,
+    ) -> Result<Outcome> {
+        let steps = Steps { dual: tempered_step(dual_step, self.largest_weight()), primal: None };
+        self.with_steps(prox, steps, volume, work, drive)
+    }
+
+    /// The same with these very steps.
+    pub fn with_steps(
+        &mut self,
+        prox: &mut dyn Prox<T>,
+        steps: Steps,
+        volume: &mut [T],
         mut work: Workspace<T>,
         drive: &mut Drive<T>,
     ) -> Result<Outcome> {
         let geometry = self.geometry;
-        let ramp = ramp(geometry, tempered_step(dual_step, self.largest_weight()), &mut work)?;
+        let ramp = ramp(geometry, steps.dual, &mut work)?;
         let norm = ramp.norm_bound(work.scope())?;
         self.whitened_by_roots(work.executor(), |operator, data, roots, driver| {
             let mut work = work.scope();
             let mut method = Ramped::with_ramp(geometry, Tempered { ramp: &ramp, roots }, norm, &mut work)?;
             let mut counts = Counts::default();
+            if steps.primal.is_some() {
+                method.state.count_on_damping();
+            }
             method.start(data, volume, Scope::new(operator, &mut counts, work.scope()))?;
+            if let Some(primal) = steps.primal {
+                method.rule = Ceiling::new(primal)?;
+            }
             drive(driver, &mut Running { method, operator, data, prox, volume, counts, work })
         })
     }

@@ -123,6 +123,9 @@ pub struct Settings<'a, T> {
     /// scale does not matter. A weight of zero leaves the ray out. Others count only as far as noise outweighs the error of the
     /// voxel model, so in clean data they all become alike. FBP uses none of this, and MLEM only the zeros.
     pub weights: Option<&'a [T]>,
+    /// Whether each weight is in proportion to the very count of photons that its line integral is the natural logarithm of. `mbir` then
+    /// follows their Poisson likelihood.
+    pub weights_are_counts: bool,
     /// The ways in which the object may leave the volume; by default any. The workspace has room for all of them, and is least
     /// with those [of the data](Overhang::of).
     pub overhang: Overhang,
@@ -157,6 +160,7 @@ impl<T> Default for Settings<'_, T> {
             padding: None,
             projector: Model::Auto,
             weights: None,
+            weights_are_counts: false,
             overhang: Overhang::ANY,
             wanted_slices: None,
             #[cfg(feature = "std")]

@@ -21,20 +21,29 @@ pub fn dual_ramp(geometry: &Geometry) -> impl Fn(f64) -> f64 + use<> {
     ramp_to(geometry, DUAL_STEP)
 }
 
-/// [`dual_ramp`] with another level.
-pub(crate) fn ramp_to(geometry: &Geometry, dual_step: f64) -> impl Fn(f64) -> f64 + use<> {
+/// The cells that the volume covers.
+fn covered_cells(geometry: &Geometry) -> f64 {
     let [nx, ny, _] = geometry.grid().size();
     let [hx, hy, _] = geometry.grid().voxel();
     let side = (nx as f64 * hx).max(ny as f64 * hy);
-    // The cells that the volume covers.
-    let width = (side / geometry.ray_spacing()[0]).min(geometry.detector().cols() as f64);
+    (side / geometry.ray_spacing()[0]).min(geometry.detector().cols() as f64)
+}
+
+/// The frequency, in cycles for each cell, at which neighbouring views stop overlapping in Fourier space.
+pub(crate) fn knee(geometry: &Geometry) -> f64 {
     // A narrow arc counts as its whole half turn, but as no more than four times its own views.
     let views = match geometry.orbit() {
         Some(orbit) => orbit.views_per_turn().min(orbit.angles.count() as f64 * 4.0),
         // Far from any circle, the rows need not cross an axis, so the response is level throughout.
         None => geometry.nominal().map_or(0.0, |nominal| nominal.views_per_turn()),
     };
-    let knee = views / (PI * width);
+    views / (PI * covered_cells(geometry))
+}
+
+/// [`dual_ramp`] with another level.
+pub(crate) fn ramp_to(geometry: &Geometry, dual_step: f64) -> impl Fn(f64) -> f64 + use<> {
+    let width = covered_cells(geometry);
+    let knee = knee(geometry);
     move |frequency| {
         let step = dual_step * (frequency.max(0.5 / width) / knee.min(0.5)).min(1.0);
         // The filter M that stands for the dual step Σ is Σ (I + Σ)⁻¹.
@@ -166,6 +175,15 @@ impl<'a, V: ?Sized> FilteredState<'a, V> {
             filtered: store.rays(range_len)?,
             secant: Secant::new(0.0, 0.0, f64::NAN),
         })
+    }
+
+    /// Shows the step rule less curvature, so that it leaves long dual steps alone.
+    ///
+    /// The data term damps `y`. A mode on which `M` is `m` and `AᵀMA` is `c` is therefore stable up to `τ c = (4 − 2m) / 3`, which is
+    /// far above the `1 − m` that holds for any data term.
+    pub fn count_on_damping(&mut self) {
+        let filter_norm = 1.0 - 1.0 / self.gain;
+        self.gain = (3.0 / (4.0 - 2.0 * filter_norm)).max(1.0);
     }
 
     /// Takes `x̄ = x`, and keeps `y`. The first secant pair is that of the move from zero to `x`.

@@ -33,7 +33,7 @@ pub(super) fn move_element<T: Real>(x: &mut T, next: T) -> [T; 2] {
 }
 
 /// `x ← next`.
-pub(super) fn move_to<T: Real>(executor: Executor, next: &[T], x: &mut [T]) -> Movement {
+pub(crate) fn move_to<T: Real>(executor: Executor, next: &[T], x: &mut [T]) -> Movement {
     Movement::from_sums(vector::sweep(executor, [x], [next], |[x], [next]| move_element(x, next)))
 }
 

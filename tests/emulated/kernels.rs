@@ -1,4 +1,4 @@
-//! The projectors' tests, for `run` to build for another processor.
+//! The kernels' tests, for `run` to build for another processor.
 
 #[path = "../suite/projectors.rs"]
 mod projectors;
@@ -7,6 +7,8 @@ mod reference;
 #[allow(dead_code, reason = "the rest of the suite uses it")]
 #[path = "../suite/support.rs"]
 mod support;
+#[path = "../suite/wiener.rs"]
+mod wiener;
 
 #[test]
 #[cfg(target_arch = "aarch64")]

@@ -39,6 +39,11 @@ pub trait Source<T: Clone> {
 
     fn has_weights(&self) -> bool;
 
+    /// Whether those are the rays' own counts.
+    fn weights_are_counts(&self) -> bool {
+        false
+    }
+
     /// Whether it can give some rows only in all their views at once.
     fn needs_all_views(&self) -> bool;
 

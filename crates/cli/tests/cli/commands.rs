@@ -40,7 +40,8 @@ fn every_listed_method_runs() {
     folder.write("s.npy", Array::from_fn(&[36, 33], |n| 4.0 * std::f64::consts::TAU.sqrt() * bell(n[1])).npy());
     let listing = folder.run("methods").stdout;
     let names: Vec<&str> = listing.lines().map(|line| line.split_once(' ').unwrap().0).collect();
-    assert!(names.contains(&"fbp") && names.contains(&"tv"), "{listing}");
+    assert_eq!(names[..3], ["fbp", "mbir", "tv"], "{listing}");
+    assert_eq!(names.len(), raysum::recipe::Method::ALL.len());
     // A bell is no object of one material.
     for name in names.into_iter().filter(|&name| name != "discrete") {
         let image = folder.compute(&format!("recon s.npy --angles-deg 0:5 --method {name}"));

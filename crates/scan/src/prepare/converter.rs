@@ -26,6 +26,8 @@ pub struct Converter {
     pub options: DataOptions,
     pub kind: DataKind,
     pub crop: Crop,
+    /// Whether low counts are their own weights, for a method that follows their likelihood. Otherwise they are steadied.
+    pub keeps_counts: bool,
 }
 
 impl Converter {
@@ -199,7 +201,7 @@ impl Converter {
         if self.kind != DataKind::LineIntegrals {
             if let Some(photons) = photons.as_deref_mut() {
                 sinogram::count_weights(size, &band.flat, &band.dark, frames, photons)?;
-                if self.kind == DataKind::Counts {
+                if self.kind == DataKind::Counts && !self.keeps_counts {
                     photons::steady_weights(cols, photons, executor);
                 }
             }

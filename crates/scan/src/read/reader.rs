@@ -73,7 +73,7 @@ impl Reader {
         }
         Ok(Self {
             input,
-            converter: Converter { options: options.clone(), kind, crop },
+            converter: Converter { options: options.clone(), kind, crop, keeps_counts: false },
             views,
             flat,
             dark,

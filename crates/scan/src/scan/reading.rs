@@ -106,6 +106,10 @@ impl<T: Number> Source<T> for Reading<'_, T> {
         self.scan.reader.converter.has_weights()
     }
 
+    fn weights_are_counts(&self) -> bool {
+        self.has_weights() && self.scan.reader.converter.keeps_counts
+    }
+
     fn needs_all_views(&self) -> bool {
         self.scan.reader.converter.options.rings
     }

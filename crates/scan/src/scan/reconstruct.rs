@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use raysum::recipe::Method;
 use raysum_io::{Output, Staged};
 
 use super::file::Scan;
@@ -54,12 +55,14 @@ impl Scan {
         run.decoded_bytes =
             self.reader.decode::<T>(&rows, &self.geometry, plan.bytes, &options.run, &mut run.machine)?;
         let shape = self.settle(&mut run).and_then(|survey| {
+            self.reader.converter.keeps_counts = options.method == Method::Mbir;
             let mut reading = Reading::new(self, survey);
             let shape = job::reconstruct(&mut reading, options, sink, &mut run)?;
             reading.finish(&mut run);
             Ok(shape)
         });
         self.reader.decoded = None;
+        self.reader.converter.keeps_counts = false;
         let shape = shape?;
         let unused = run.record.summary().map(|summary| unused::warnings(options, summary));
         run.warn(unused.into_iter().flatten());

@@ -146,6 +146,7 @@ impl<T: Number> Job<'_, '_, T> {
         if self.plan.is_paged {
             return self.page(source, &scan, rows, first, &slices);
         }
+        let are_counts = source.weights_are_counts();
         let mut part = steps::read(source, scan.clone(), rows.clone(), repair, is_weighted, self.run)?;
         if method == Method::Fbp {
             part.scan.grid = part.scan.grid.sliced(first..first + slices.len())?;
@@ -163,7 +164,7 @@ impl<T: Number> Job<'_, '_, T> {
         }
         part.rays.weights = part.rays.weights.filter(|_| is_weighted);
         let cutout = Cutout { solved: part.scan.grid.shape(), kept: [slices.len(), ny, nx], first };
-        match self.iterate(&part, cutout, &slices) {
+        match self.iterate(&part, are_counts, cutout, &slices) {
             // The object leaves the volume, and its support is too large.
             Err(error) if error.kind() == ErrorKind::Memory && self.paging_room().is_some() => {
                 drop(part);
@@ -206,7 +207,7 @@ impl<T: Number> Job<'_, '_, T> {
         })
     }
 
-    fn iterate(&mut self, part: &Part<T>, cutout: Cutout, slices: &Range<usize>) -> Result<Solved> {
+    fn iterate(&mut self, part: &Part<T>, are_counts: bool, cutout: Cutout, slices: &Range<usize>) -> Result<Solved> {
         let method = self.options.method;
         let geometry = part.scan.geometry()?;
         let data = &*part.rays.data;
@@ -216,6 +217,7 @@ impl<T: Number> Job<'_, '_, T> {
         settings.wanted_slices = self.plan.wanted_slices;
         settings.fetches_iterates = self.run.observer.wants_images() || settings.wanted_slices.is_some();
         settings.weights = part.rays.weights.as_ref().map(Cow::as_ref);
+        settings.weights_are_counts = are_counts;
         let executor = self.run.machine.executor;
         settings.overhang = Overhang::NONE;
         let planned_len = recipe::workspace_len(method, &geometry, &settings, executor)?;
