@@ -54,6 +54,7 @@ fn measure(method: Method, views: usize, photons: f32) -> raysum::Result<Run> {
 
     let (mut settings, mut seen) = (Settings::default(), Vec::new());
     settings.weights = Some(&weights[..]);
+    settings.weights_are_counts = true;
     settings.overhang = Overhang::NONE;
     let mut buffer = vec![0.0; recipe::workspace_len(method, &geometry, &settings, executor)?];
     let work = Workspace::new(&mut buffer, executor);

@@ -4,13 +4,14 @@ Each is a few layers of grains, pores, inclusions, fibres and texture within an 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import fft, ndimage, spatial
 
-Image = NDArray[np.float64]
+Image = NDArray[np.floating[Any]]
 
 FINE = 2
 """Images are drawn on pixels this much finer than those that are reconstructed. All lengths here are in those."""
@@ -31,7 +32,7 @@ def field(rng: Generator, size: int, length: float, slope: float = 0.0, stretch:
     frequency = np.hypot(along * stretch, beside)
     spectrum = np.exp(-2 * (np.pi * length * frequency) ** 2) * (frequency + 1 / size) ** -slope
     values = fft.irfft2(fft.rfft2(rng.standard_normal((size, size))) * spectrum, (size, size))
-    return (values - values.mean()) / (values.std() + 1e-12)
+    return np.asarray((values - values.mean()) / (values.std() + 1e-12))
 
 
 def stretch(rng: Generator) -> float:
@@ -56,7 +57,7 @@ def sheets(rng: Generator, size: int) -> Image:
     values = field(rng, size, log_uniform(rng, 5, 30), rng.uniform(0, 1.5), stretch(rng))
     distance = np.abs(values - rng.uniform(0, 1)) / (np.hypot(*np.gradient(values)) + 1e-9)
     width = log_uniform(rng, 0.5, 4) * (rng.uniform(0, 1.5) + 0.6 * field(rng, size, rng.uniform(5, 30)))
-    return np.clip(width - distance, 0, 1)
+    return np.asarray(np.clip(width - distance, 0, 1))
 
 
 def grains(rng: Generator, size: int) -> Image:
@@ -67,7 +68,7 @@ def grains(rng: Generator, size: int) -> Image:
     levels = rng.random(count) if rng.random() < 0.5 else rng.choice(rng.random(3), count)
     walls = np.clip(log_uniform(rng, 1, 8) - (distances[:, 1] - distances[:, 0]), 0, 1)
     inside = levels[nearest[:, 0]] * rng.choice([0, 0.3, 1])
-    return np.where(walls * rng.integers(2) > 0, walls, inside).reshape(size, size)
+    return np.asarray(np.where(walls * rng.integers(2) > 0, walls, inside)).reshape(size, size)
 
 
 def inclusions(rng: Generator, size: int) -> Image:
@@ -107,17 +108,19 @@ def texture(rng: Generator, size: int) -> Image:
 
 
 LAYERS: list[Callable[[Generator, int], Image]] = [pores, sheets, grains, inclusions, granules, texture]
-CHANCES = [0.2, 0.12, 0.13, 0.25, 0.18, 0.12]
+CHANCES = [0.2, 0.1, 0.1, 0.25, 0.22, 0.13]
+SHARP = 4
+"""So many of the layers have sharp edges only."""
 
 
-def material(rng: Generator, size: int) -> Image:
+def material(rng: Generator, size: int, is_machined: bool) -> Image:
     """A level of about 1, with up to three layers of structure."""
     image = np.ones((size, size))
     for _ in range(rng.choice(4, p=[0.1, 0.35, 0.35, 0.2])):
-        layer = LAYERS[rng.choice(len(LAYERS), p=CHANCES)](rng, size)
-        if rng.random() < 0.3:
+        layer = LAYERS[rng.integers(SHARP) if is_machined else rng.choice(len(LAYERS), p=CHANCES)](rng, size)
+        if not is_machined and rng.random() < 0.3:
             layer *= np.clip(field(rng, size, 25) + 0.3, 0, 1)
-        if rng.random() < 0.25:
+        if not is_machined and rng.random() < 0.25:
             layer = ndimage.gaussian_filter(layer, log_uniform(rng, 0.7, 3))
         contrast = log_uniform(rng, 0.04, 2.5)
         image *= np.maximum(1 + (contrast if rng.random() < 0.5 else -min(contrast, 1)) * layer, 0)
@@ -127,23 +130,26 @@ def material(rng: Generator, size: int) -> Image:
 def specimen(rng: Generator, size: int) -> Image:
     """An object in air, within the circle that the frame of `size` pixels holds. Its root mean square is 1."""
     radius = np.hypot(*(np.indices((size, size)) - (size - 1) / 2)) / (size / 2)
-    image = material(rng, size)
+    # Machined parts and test phantoms are uniform between sharp edges.
+    is_machined = rng.random() < 0.2
+    image = material(rng, size, is_machined)
     for _ in range(rng.integers(3)):
         region = inclusions(rng, size) > 0.3 if rng.random() < 0.3 else field(rng, size, rng.uniform(15, 40)) > 0.4
-        image = np.where(region, material(rng, size) * log_uniform(rng, 0.15, 2), image)
-    image *= 1 + log_uniform(rng, 0.003, 0.1) * field(rng, size, 20, 1)
-    image *= 1 + log_uniform(rng, 0.003, 0.16) * field(rng, size, log_uniform(rng, 0.5, 2), rng.uniform(0, 1))
+        image = np.where(region, material(rng, size, is_machined) * log_uniform(rng, 0.15, 2), image)
+    if not is_machined:
+        image *= 1 + log_uniform(rng, 0.003, 0.1) * field(rng, size, 20, 1)
+        image *= 1 + log_uniform(rng, 0.003, 0.16) * field(rng, size, log_uniform(rng, 0.5, 2), rng.uniform(0, 1))
 
     roughness = rng.choice([0, 0.04, 0.1]) * field(rng, size, rng.uniform(10, 30), 1)
     depth = (rng.uniform(0.75, 0.97) - radius + roughness) * size / 2
-    if rng.random() < 0.25:
-        image = np.where(depth < log_uniform(rng, 1.5, 10), log_uniform(rng, 0.7, 3), image)
+    if rng.random() < 0.3:
+        image = np.where(depth < log_uniform(rng, 1.5, 14), log_uniform(rng, 0.7, 5), image)
     image *= np.clip(depth + 0.5, 0, 1) * np.clip((0.98 - radius) * size / 2, 0, 1)
-    image = np.maximum(ndimage.gaussian_filter(image, rng.uniform(0, 1.3) ** 2), 0)
-    return image / np.sqrt(np.mean(image**2) + 1e-12)
+    image = np.maximum(ndimage.gaussian_filter(image, rng.uniform(0, 0.6 if is_machined else 1.3) ** 2), 0)
+    return np.asarray(image / np.sqrt(np.mean(image**2) + 1e-12))
 
 
 def binned(image: Image) -> Image:
     """An image on the pixels that are reconstructed."""
     *stack, rows, cols = image.shape
-    return image.reshape(*stack, rows // FINE, FINE, cols // FINE, FINE).mean((-3, -1))
+    return np.asarray(image.reshape(*stack, rows // FINE, FINE, cols // FINE, FINE).mean((-3, -1)))

@@ -17,7 +17,7 @@ from export import export
 from network import Wiener
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scans import SIZE, Rule, Scan
+from simulation import SIZE, Rule, Scan
 from specimens import FINE, binned, specimen
 from torch import Tensor, nn
 
@@ -37,7 +37,7 @@ Specimens = NDArray[np.float32]
 
 def draw(rng: Generator, specimens: Specimens, count: int) -> Specimens:
     """Some of them, turned and mirrored at random."""
-    turned = [np.rot90(specimens[rng.integers(len(specimens))], rng.integers(4)) for _ in range(count)]
+    turned = [np.rot90(specimens[rng.integers(len(specimens))], int(rng.integers(4))) for _ in range(count)]
     return np.stack([image[:: rng.choice([-1, 1])] for image in turned]).copy()
 
 

@@ -238,7 +238,7 @@ impl Method {
             ),
             Self::Mbir => Description::new(
                 "mbir",
-                mbir::MOST_ROUNDS,
+                60,
                 "few views, noise or a missing arc; the best image, with texture kept, in several times the time of tv",
             ),
         }

@@ -129,5 +129,6 @@ fn views_that_jitter_draw_no_false_cracks() {
     let (image, summary) = solve(Method::Mbir, &geometry, &data);
     assert!((0.1..0.6).contains(&summary.number("edge_error").unwrap()), "{summary:?}");
     let tv = false_structure(&solve(Method::Tv, &geometry, &data).0, &geometry);
-    assert!(false_structure(&image, &geometry) < tv.min(0.1));
+    let own = false_structure(&image, &geometry);
+    assert!(own < tv.min(0.1), "{own} beside {tv}");
 }

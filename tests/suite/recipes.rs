@@ -16,6 +16,8 @@ fn iterative() -> impl Iterator<Item = Method> {
 fn image(method: Method, geometry: &Geometry, weights: Option<&[f32]>, data: &[f32]) -> Vec<f32> {
     let mut settings = Settings::default();
     settings.weights = weights;
+    // The masks of these tests hold nothing above 1.
+    settings.weights_are_counts = weights.is_some_and(|weights| weights.iter().any(|&weight| weight > 1.0));
     reconstruct_to_vec(method, geometry, &settings, data, serial()).unwrap().0
 }
 

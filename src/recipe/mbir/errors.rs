@@ -8,8 +8,8 @@
 //! deviation² / w + (edge_shift · slope of the projection)²
 //! ```
 
-use super::windows;
-use crate::num::{smaller, vector};
+use super::windows::{self, Bins};
+use crate::num::{pieces, smaller, vector};
 use crate::recipe::problem::Problem;
 use crate::{Executor, Real, Result, Workspace};
 
@@ -23,8 +23,11 @@ const LEAST_AIR: f64 = 500.0;
 /// The factor by which the residual can miss the errors. A fit takes up some of them, and leaves out some of the object's texture.
 const DOUBT: f64 = 1.25;
 
-/// The shift, in cells, that the residual shows in exact data too, since the filter rounds edges off a little.
-const OWN_SHIFT: f64 = 0.06;
+/// The shift that the residual can show in exact data too, since voxels and the filter round sharp edges off.
+const OWN_SHIFT: f64 = 0.12;
+
+/// The same for the shifts of whole rows, which a short trial leaves.
+const OWN_JITTER: f64 = 0.04;
 
 /// The times that the variances are fitted, each with the weights of the fit before.
 const FITS: usize = 4;
@@ -36,20 +39,20 @@ const WILD: f64 = 25.0;
 pub(super) struct Errors {
     /// That of a ray of weight 1, away from edges.
     pub deviation: f64,
-    /// The shift, in cells, that would give the rays at edges their further error.
+    /// The shift, in cells or in voxels if those are wider, that would give the rays at edges their further error.
     pub edge_shift: f64,
 }
 
 impl Errors {
-    /// Those that the data show by themselves.
-    pub fn of_noise<T>(stage: &Problem<T>, _: &[T], _: Workspace<T>) -> Result<Self> {
-        Ok(Self { deviation: stage.noise, edge_shift: 0.0 })
+    /// Errors that are no larger at edges.
+    pub fn even(deviation: f64) -> Self {
+        Self { deviation, edge_shift: 0.0 }
     }
 
     /// Those that the residual of a projection shows. The deviation is no less than that of the noise.
     pub fn of_residual<T: Real>(stage: &Problem<T>, projection: &[T], mut work: Workspace<T>) -> Result<Self> {
         let executor = work.executor();
-        let cols = stage.geometry.detector().cols();
+        let bins = Bins::of_voxels(stage.geometry);
         let weights = stage.weights.as_deref().unwrap_or_default();
         let spare = work.take(projection.len())?;
         let middle = work.take(projection.len())?;
@@ -58,17 +61,18 @@ impl Errors {
         let residuals = &mut *spare;
         let inputs = [projection, stage.data, weights];
         vector::update(executor, [residuals], inputs, |[r], [p, b, w]| *r = w.sqrt() * (p - b));
-        windows::measure(windows::middle_band, cols, residuals, middle, executor);
-        windows::measure(windows::top_band, cols, residuals, top, executor);
+        bins.measure(windows::middle_band, residuals, middle, executor);
+        Bins::of_cells(stage.geometry).measure(windows::top_band, residuals, top, executor);
         let slopes = spare;
-        windows::measure(windows::slope, cols, projection, slopes, executor);
+        bins.measure(windows::slope, projection, slopes, executor);
 
         let residual = Residual { projection, weights, middle, top, slopes, executor };
-        let Some(found) = residual.in_shadow(stage.error) else { return Self::of_noise(stage, projection, work) };
+        let Some(found) = residual.in_shadow(stage.error) else { return Ok(Self::even(stage.noise)) };
         // Texture and correlated noise look alike within the object, but only the noise is in the air too.
         let likely = residual.colour_in_air().map_or(found.deviation, |colour| colour * stage.noise);
         let deviation = likely.clamp(found.deviation / DOUBT, found.deviation * DOUBT).max(stage.noise);
-        Ok(Self { deviation, ..found })
+        let jitter = jitter(stage, projection, deviation) / bins.cells as f64;
+        Ok(Self { deviation, edge_shift: found.edge_shift.max(jitter) })
     }
 
     /// Lowers the weights by the error at edges.
@@ -81,12 +85,54 @@ impl Errors {
         let executor = work.executor();
         let Some(weights) = stage.weights.as_deref_mut().filter(|_| self.edge_shift > 0.0) else { return Ok(()) };
         let slopes = work.take(projection.len())?;
-        windows::measure(windows::slope, stage.geometry.detector().cols(), projection, slopes, executor);
+        Bins::of_voxels(stage.geometry).measure(windows::slope, projection, slopes, executor);
         let ratio = self.edge_shift / self.deviation;
         let growth = T::of(ratio * ratio);
         vector::update(executor, [weights], [slopes], |[w], [slope]| *w /= T::one() + growth * *w * slope);
         Ok(())
     }
+}
+
+/// The root mean square of the shifts, in cells, that would bring each row nearest to its projection.
+///
+/// A view that is displaced is wrong by its slope all along, which the middle band hardly shows. Rounded edges are as wrong on one
+/// side as on the other, and do not count here.
+fn jitter<T: Real>(stage: &Problem<T>, projection: &[T], deviation: f64) -> f64 {
+    let cols = stage.geometry.detector().cols();
+    let weights = stage.weights.as_deref().unwrap_or_default();
+    let mut explained = 0.0;
+    let mut slopes = 0.0;
+    for ((projected, measured), weights) in
+        pieces(projection, cols).zip(pieces(stage.data, cols)).zip(pieces(weights, cols))
+    {
+        let mut along = 0.0;
+        let mut norm = 0.0;
+        for col in 1..cols - 1 {
+            let slope = (projected[col + 1] - projected[col - 1]).wide() / 2.0;
+            along += weights[col].wide() * slope * (measured[col] - projected[col]).wide();
+            norm += weights[col].wide() * slope * slope;
+        }
+        if norm > 0.0 {
+            // Chance explains one variance on average, and this allows for several.
+            explained += along * along / norm - 4.0 * deviation * deviation;
+            slopes += norm;
+        }
+    }
+    libm::sqrt((explained / slopes - OWN_JITTER * OWN_JITTER).max(0.0))
+}
+
+/// Divides the weights by their geometric mean in the shadow, and returns that mean.
+///
+/// The steps are made for a weight of 1. The arithmetic mean follows the brightest rays, and would leave a dense object's middle
+/// nearly still.
+pub(super) fn centre_weights<T: Real>(weights: &mut [T], projection: &[T], executor: Executor) -> f64 {
+    let shadow = T::of(SHADOW * vector::max_abs(projection));
+    let [count, logarithms] = vector::sweep(executor, [], [weights, projection], |[], [w, p]| {
+        if p > shadow && w > T::zero() { [T::one(), w.ln()] } else { [T::zero(); 2] }
+    });
+    let mean = libm::exp(logarithms / count.max(1.0)).max(1e-6);
+    vector::scale(executor, 1.0 / mean, weights);
+    mean
 }
 
 /// For each ray, the weighted residual's power in two bands and the projection's squared slope.

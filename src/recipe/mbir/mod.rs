@@ -11,9 +11,7 @@ mod photons;
 mod rounds;
 mod windows;
 
-pub(super) use self::pace::MOST_ROUNDS;
-
-use self::errors::Errors;
+use self::errors::{Errors, centre_weights};
 use self::pace::{Pace, Sampling};
 use self::rounds::{Filtering, Rounds};
 use super::Value;
@@ -31,10 +29,12 @@ use crate::{Executor, LinearOperator, Real, Result, Warning, Workspace};
 const TV_ITERATIONS: usize = 12;
 const TRIAL_ROUNDS: usize = 3;
 
-/// The relative change in a round at which it stops before its schedule ends.
-const TOLERANCE: f64 = 1e-3;
+/// A trial that finds errors this much larger than it assumed has fitted part of them, so another follows, up to a limit.
+const SURPRISE: f64 = 1.4;
+const MOST_TRIALS: usize = 3;
 
 pub(super) fn mbir<T: Real>() -> Recipe<T> {
+    // With a missing arc it seldom settles, and ends at its limit with a good image.
     Recipe { scheduled: true, ..Recipe::new(workspace_len, solve) }
 }
 
@@ -45,23 +45,33 @@ fn workspace_len<T: Real>(projector: &Tally<T>, executor: Executor) -> Result<us
     let solver = RampedPrimalDual::workspace_len(geometry, projector, filter_scratch, executor);
     let iterate_and_sum = projector.domain_len().saturating_mul(2);
     let filtering = total([AdaptiveWiener::<T>::STORAGE_LEN, iterate_and_sum, solver]);
-    // A stage's data and weights, and its weighted operator. The solvers' own vectors leave room for measuring the errors.
-    let stage = rays.saturating_mul(3);
+    // A stage's data, weights and projection, and its weighted operator. The solvers' vectors leave room for measuring the errors.
+    let stage = rays.saturating_mul(4);
     Ok(total([stage, filtering.max(primal_dual_len(geometry, projector, executor))]))
 }
 
 fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspace<T>) -> Result<Outcome> {
     clear_streaks(problem, volume, work.scope())?;
 
-    let trial =
-        |_: &mut Driver<T>, rounds: &mut dyn Solver<T>, _| run(rounds, Stop::after(TRIAL_ROUNDS), &mut unobserved);
-    filter(problem, Errors::of_noise, volume, work.scope(), trial)?;
+    let mut errors = Errors::even(problem.noise);
+    for _ in 0..MOST_TRIALS {
+        let assumed = errors.deviation;
+        let (stage, rest) = Stage::new(problem, volume, work.scope())?;
+        stage.filter(Errors::even(assumed), volume, rest, |_, rounds, _| {
+            run(rounds, Stop::after(TRIAL_ROUNDS), &mut unobserved)
+        })?;
+        let (stage, rest) = Stage::new(problem, volume, work.scope())?;
+        errors = Errors::of_residual(&stage.problem, stage.projection, rest)?;
+        if errors.deviation <= SURPRISE * assumed {
+            break;
+        }
+    }
+    problem.driver.record_in_data_units("ray_error", errors.deviation);
+    problem.driver.summary.record("edge_error", Value::Number(errors.edge_shift));
 
     let lacks_arc = problem.driver.summary.warnings().iter().any(|own| matches!(own, Warning::MissingArc { .. }));
-    filter(problem, Errors::of_residual, volume, work, |driver, rounds, sampling| {
-        let schedule = Stop::after(sampling.rounds(lacks_arc).min(driver.most_iterations));
-        driver.run_until(rounds, TOLERANCE, |_| schedule.or_change(TOLERANCE))
-    })
+    let (stage, rest) = Stage::new(problem, volume, work.scope())?;
+    stage.filter(errors, volume, rest, |driver, rounds, sampling| driver.run(rounds, sampling.tolerance(lacks_arc)))
 }
 
 fn clear_streaks<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspace<T>) -> Result<Outcome> {
@@ -73,37 +83,47 @@ fn clear_streaks<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: 
     })
 }
 
-/// Finds the errors of a problem's rays, given the projection of an image.
-type FindErrors<T> = fn(&Problem<T>, &[T], Workspace<T>) -> Result<Errors>;
+/// A copy of the problem with the weights of its photons, and the projection of the image so far.
+struct Stage<'a, 'o, T> {
+    problem: Problem<'a, 'o, T>,
+    projection: &'a [T],
+}
 
-/// Goes on from the volume with the filter. `drive` runs its rounds.
-fn filter<T: Real>(
-    problem: &mut Problem<T>,
-    find_errors: FindErrors<T>,
-    volume: &mut [T],
-    mut work: Workspace<T>,
-    drive: impl Fn(&mut Driver<T>, &mut dyn Solver<T>, Sampling) -> Result<Outcome>,
-) -> Result<Outcome> {
-    let executor = work.executor();
-    let mut work = work.scope();
-    let mut stage = problem.stage(true, &mut work)?;
+impl<'a, 'o, T: Real> Stage<'a, 'o, T> {
+    /// Also returns the rest of the workspace.
+    fn new(
+        problem: &'a mut Problem<'_, 'o, T>,
+        volume: &[T],
+        mut work: Workspace<'a, T>,
+    ) -> Result<(Self, Workspace<'a, T>)> {
+        let mut problem = problem.stage(true, &mut work)?;
+        let projection = work.take(problem.data.len())?;
+        problem.projector.forward(volume, projection, work.scope())?;
+        photons::weigh(&mut problem, projection, work.scope())?;
+        Ok((Self { problem, projection }, work))
+    }
 
-    let mut lent = work.scope();
-    let projection = lent.take(stage.data.len())?;
-    stage.projector.forward(volume, projection, lent.scope())?;
-    let sampling = Sampling::of(&stage, projection, executor);
-    photons::weigh(&mut stage, projection, lent.scope())?;
-    let errors = find_errors(&stage, projection, lent.scope())?;
-    errors.distrust_edges(&mut stage, projection, lent)?;
-    stage.driver.record_in_data_units("ray_error", errors.deviation);
-    stage.driver.summary.record("edge_error", Value::Number(errors.edge_shift));
+    /// Goes on from the volume with the filter, for rays with these errors. `drive` runs its rounds.
+    fn filter(
+        self,
+        errors: Errors,
+        volume: &mut [T],
+        mut work: Workspace<T>,
+        drive: impl Fn(&mut Driver<T>, &mut dyn Solver<T>, Sampling) -> Result<Outcome>,
+    ) -> Result<Outcome> {
+        let Self { mut problem, projection } = self;
+        let executor = work.executor();
+        errors.distrust_edges(&mut problem, projection, work.scope())?;
+        let typical_weight = centre_weights(problem.weights.as_deref_mut().unwrap_or_default(), projection, executor);
+        let sampling = Sampling::of(&problem, projection, executor);
+        let pace = Pace::new(sampling, problem.driver.strength() * errors.deviation / libm::sqrt(typical_weight));
 
-    let pace = Pace::new(sampling, stage.driver.strength() * errors.deviation);
-    let mut prox = Filtering::new(stage.geometry.grid().shape(), pace.level_factor, stage.bounds, &mut work)?;
-    let iterate = work.take(volume.len())?;
-    let sum = work.take(volume.len())?;
-    vector::copy(executor, volume, iterate);
-    stage.with_steps(&mut prox, pace.steps, iterate, work, &mut |driver, solver| {
-        drive(driver, &mut Rounds::new(solver, volume, sum, executor), sampling)
-    })
+        let mut prox = Filtering::new(problem.geometry.grid().shape(), pace.level_factor, problem.bounds, &mut work)?;
+        let iterate = work.take(volume.len())?;
+        let sum = work.take(volume.len())?;
+        vector::copy(executor, volume, iterate);
+        problem.with_steps(&mut prox, pace.steps, iterate, work, &mut |driver, solver| {
+            drive(driver, &mut Rounds::new(solver, volume, sum, executor), sampling)
+        })
+    }
 }

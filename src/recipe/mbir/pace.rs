@@ -1,4 +1,4 @@
-//! The steps, the filter's noise level and the number of rounds, from the noise and from how densely the views sample the object.
+//! The steps, the filter's noise level and the tolerance, from the noise and from how densely the views sample the object.
 
 use crate::num::{pieces, vector};
 use crate::recipe::primal_dual::Steps;
@@ -6,9 +6,12 @@ use crate::recipe::problem::Problem;
 use crate::solver::knee;
 use crate::{Executor, Real};
 
-/// The rounds of the main run, unless it settles first.
-const LEAST_ROUNDS: usize = 7;
-pub(in crate::recipe) const MOST_ROUNDS: usize = 40;
+/// The relative change in a round at which the main run stops: usually, and where the views leave most open.
+const TOLERANCE: f64 = 6e-3;
+const LEAST_TOLERANCE: f64 = 1e-3;
+
+/// The share of views below which the tolerance falls.
+const SPARSE: f64 = 0.05;
 
 /// The mean width of a shadow in the images that the rules were fitted on, over that of their grid.
 const TRAINED_FILL: f64 = 0.78;
@@ -39,7 +42,7 @@ impl PowerLaw {
     /// It is level beyond the shares that it was fitted on.
     fn at(&self, noise_share: f64, view_share: f64) -> f64 {
         let noise = libm::pow(noise_share.min(3.0) / 0.2, self.noise);
-        let views = libm::pow(view_share.clamp(0.03, DENSE) / 0.1, self.views);
+        let views = libm::pow(view_share.clamp(0.02, DENSE) / 0.1, self.views);
         libm::exp(self.constant) * noise * views
     }
 }
@@ -80,9 +83,10 @@ impl Sampling {
         }
     }
 
-    /// The rounds of the main run. The more that the views leave open, the longer the filter takes to fill it in.
-    pub fn rounds(self, lacks_arc: bool) -> usize {
-        if lacks_arc { MOST_ROUNDS } else { ((0.45 / self.view_share) as usize).clamp(LEAST_ROUNDS, MOST_ROUNDS) }
+    /// The change at which to stop. What the views leave open is filled in by many small changes.
+    pub fn tolerance(self, lacks_arc: bool) -> f64 {
+        let sparseness = (self.view_share / SPARSE).min(1.0);
+        if lacks_arc { LEAST_TOLERANCE } else { (TOLERANCE * sparseness * sparseness).max(LEAST_TOLERANCE) }
     }
 }
 

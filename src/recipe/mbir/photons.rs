@@ -1,7 +1,7 @@
 //! The weights that the photons of each ray earn it.
 
 use super::errors::SHADOW;
-use super::windows;
+use super::windows::{self, Bins};
 use crate::num::{larger, smaller, vector};
 use crate::recipe::problem::Problem;
 use crate::{Executor, Real, Result, Workspace};
@@ -47,7 +47,7 @@ fn infer<T: Real>(stage: &mut Problem<T>, projection: &[T], mut work: Workspace<
     let executor = work.executor();
     let peak = vector::max_abs(projection);
     let powers = work.take(projection.len())?;
-    windows::measure(windows::top_band, stage.geometry.detector().cols(), stage.data, powers, executor);
+    Bins::of_cells(stage.geometry).measure(windows::top_band, stage.data, powers, executor);
     // Edges are few and large, so no ray counts for more than four deviations.
     let most = T::of(4.0 * stage.noise);
     let part = |low: f64, high: f64| {

@@ -15,6 +15,7 @@ mod misaligned;
 mod originals;
 mod other_makers;
 mod projection;
+mod quality;
 mod raw;
 mod real_data;
 mod reconstruction;

@@ -38,12 +38,12 @@ class Rule(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.step = nn.Parameter(torch.tensor([0.3, -1.1, -0.5]))
-        self.level = nn.Parameter(torch.zeros(3))
+        self.step = nn.Parameter(torch.tensor([-0.4, -1.0, -0.5]))
+        self.level = nn.Parameter(torch.tensor([0.0, -0.2, 0.1]))
 
     def forward(self, noise_share: Tensor, view_share: float) -> tuple[Tensor, Tensor]:
         noise = (noise_share.clamp(max=3) / 0.2).log()
-        views = math.log(min(max(view_share, 0.03), 0.5) / 0.1)
+        views = math.log(min(max(view_share, 0.02), 0.5) / 0.1)
         step = (self.step[0] + self.step[1] * noise + self.step[2] * views).exp()
         level = (self.level[0] + self.level[1] * noise + self.level[2] * views).exp()
         return step, level
@@ -70,7 +70,7 @@ class Scan:
 
     def __init__(self, rng: Generator, specimens: NDArray[np.float32]) -> None:
         arc = rng.uniform(90, 160) if rng.random() < 0.2 else 180
-        self.view_share = log_uniform(rng, 0.03 if arc == 180 else 0.08, 0.5)
+        self.view_share = log_uniform(rng, 0.02 if arc == 180 else 0.08, 0.5)
         views = round(self.view_share * math.pi * SIZE * arc / 180)
         angles = rng.uniform(0, 180) + np.arange(views) * arc / views
         count = len(specimens)
