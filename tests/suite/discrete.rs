@@ -1,5 +1,6 @@
 //! The recipe for objects of a few materials, and what it estimates on the way.
 
+use raysum::Executor;
 use raysum::geometry::{Angles, Beam, Detector, Geometry, Grid};
 use raysum::phantom::{Ellipsoid, Phantom, add_poisson_noise};
 use raysum::recipe::{Method, Settings, Shape, Summary, reconstruct_to_vec};
@@ -20,6 +21,11 @@ const PLATE: [Ellipsoid; 5] = [
 
 fn scan(angles: Angles<'static>) -> Geometry<'static> {
     slice(FAN, (110, 1.0), (64, 1.0), angles)
+}
+
+/// On a grid that is fine enough to search for walls.
+fn fine_scan_of_thirty_degrees() -> Geometry<'static> {
+    slice(FAN, (180, 0.6), (128, 0.5), Angles::even_degrees(20.0, 1.0, 31))
 }
 
 /// With the thickness `20 p + 5 p²`, and air at 0.02.
@@ -69,6 +75,59 @@ fn from_forty_degrees_it_finds_the_air_the_circle_the_hardening_and_the_holes() 
     let small = slice(Beam::Fan { sod: 0.2, sdd: 0.3 }, (110, 1e-3), (64, 1e-3), Angles::even_degrees(20.0, 1.0, 41));
     let scaled = solve(&small, &data.iter().map(|b| b * 1e6).collect::<Vec<_>>(), Shape::Circle, &[]).unwrap().0;
     assert!(compare(&scaled.iter().map(|x| x / 1e9).collect::<Vec<_>>(), &image).relative_error() < 0.02);
+}
+
+/// A disc of unit density with 22 round holes, packed on a sunflower's spiral so that thin walls run between them in every direction.
+fn sieve() -> Vec<Ellipsoid> {
+    let holes = (0..22).map(|index| {
+        let (sin, cos) = (2.4 * f64::from(index)).sin_cos();
+        let distance = 4.6 * (f64::from(index) + 0.5).sqrt();
+        Ellipsoid::disc([distance * cos, distance * sin], 3.3, -1.0)
+    });
+    holes.chain([Ellipsoid::disc([0.0; 2], 28.0, 1.0)]).collect()
+}
+
+#[test]
+fn from_thirty_degrees_it_finds_the_walls_between_close_holes() {
+    let geometry = fine_scan_of_thirty_degrees();
+    let image = solve(&geometry, &measured(&sieve(), &geometry), Shape::Circle, &[]).unwrap().0;
+    let score = matthews(&image, &sieve(), geometry.grid());
+    println!("Matthews' correlation with the sieve: {score:.3}");
+    // Without the search, the holes run together and the score is 0.89.
+    assert!(score > 0.92);
+}
+
+#[test]
+fn it_builds_no_wall_in_a_wide_hole() {
+    let geometry = fine_scan_of_thirty_degrees();
+    let parts = [PLATE[0], Ellipsoid::disc([7.0, 3.0], 15.0, -1.0)];
+    let (image, summary) = solve(&geometry, &measured(&parts, &geometry), Shape::Circle, &[]).unwrap();
+    let densest = near(geometry.grid(), &image, [7.0, 3.0, 0.0], 12.0).into_iter().fold(0.0, f64::max);
+    assert!(densest < 0.1 * summary.number("material").unwrap(), "{densest}");
+    assert!(matthews(&image, &parts, geometry.grid()) > 0.97);
+}
+
+#[test]
+fn the_search_for_walls_takes_a_cone_on_any_threads_and_in_any_units() {
+    let solve_in = |unit: f64, gain: f32, executor: Executor| {
+        let cone = Beam::Cone { sod: 200.0 * unit, sdd: 300.0 * unit };
+        let detector = Detector::new([120, 2], [0.9 * unit; 2]).unwrap();
+        let grid = Grid::new([104, 100, 2], [0.6 * unit; 3]).unwrap();
+        let geometry = Geometry::new(cone, detector, grid, Angles::even_degrees(20.0, 2.0, 21)).unwrap();
+        let plate = Phantom::new(&PLATE).unwrap().scaled(unit, 0.03 / unit).unwrap();
+        let data = Vec::from_iter(exact::<f32>(&plate, &geometry, 3).iter().map(|b| b * gain));
+        let mut settings = Settings::default();
+        settings.shape = Shape::Circle;
+        settings.iterations = Some(400);
+        let image = reconstruct_to_vec(Method::Discrete, &geometry, &settings, &data, executor).unwrap().0;
+        Vec::from_iter(image.iter().map(|x| x * unit as f32 / gain))
+    };
+    let image = solve_in(1.0, 1.0, serial());
+    let score = matthews(&image, &PLATE, &Grid::new([104, 100, 2], [0.6; 3]).unwrap());
+    assert!(score > 0.95, "{score}");
+    assert_eq!(image, solve_in(1.0, 1.0, Executor::threads(3)));
+    let error = compare(&solve_in(1e-3, 1e6, serial()), &image).relative_error();
+    assert!(error < 0.02, "{error}");
 }
 
 #[test]

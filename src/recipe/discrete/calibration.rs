@@ -3,6 +3,8 @@
 use core::f64::consts::PI;
 
 use super::MOST_MATERIALS;
+use super::plan::FIRST;
+use crate::geometry::Grid;
 use crate::num::{quantile, span_mut, vector};
 use crate::phantom::{Ellipsoid, Phantom};
 use crate::recipe::estimates::typical_size;
@@ -22,14 +24,40 @@ const FAINTEST: f64 = 2e-3;
 /// The hardening, at the peak, that an error in the outline could pass for.
 const LEAST_HARDENING: f64 = 0.05;
 
-/// Linearises the data, writes the voxels that are `known` and a negative number for the rest, and may improve the start. Returns
-/// the attenuation of each material.
+/// The outline of a cylinder along z.
+#[derive(Clone, Copy)]
+pub(super) struct Circle {
+    pub center: [f64; 2],
+    pub radius: f64,
+}
+
+impl Circle {
+    pub fn radius_in_voxels(&self, grid: &Grid) -> f64 {
+        let [hx, hy, _] = grid.voxel();
+        self.radius / libm::sqrt(hx * hy)
+    }
+
+    /// From its axis to a point.
+    pub fn distance(&self, [x, y, _]: [f64; 3]) -> f64 {
+        libm::hypot(x - self.center[0], y - self.center[1])
+    }
+}
+
+/// What is found of the object.
+pub(super) struct Calibration {
+    /// The attenuation of each material, rising.
+    pub levels: heapless::Vec<f64, MOST_MATERIALS>,
+    /// There is none if the shape is free.
+    pub circle: Option<Circle>,
+}
+
+/// Linearises the data, writes the voxels that are `known` and a negative number for the rest, and may improve the start.
 pub(super) fn calibrate<T: Real>(
     problem: &mut Problem<T>,
     known: &mut [T],
     volume: &mut [T],
     mut work: Workspace<T>,
-) -> Result<heapless::Vec<f64, MOST_MATERIALS>> {
+) -> Result<Calibration> {
     let executor = work.executor();
     let geometry = problem.geometry;
     let settings = problem.driver.settings;
@@ -43,8 +71,11 @@ pub(super) fn calibrate<T: Real>(
     let single = levels.len() <= 1;
     let given = levels.first().copied();
 
-    let level = if settings.shape == Shape::Circle {
-        let ([x, y], radius) = fit_cylinder(geometry, problem.data, problem.weights.as_deref())?;
+    let fit = || fit_cylinder(geometry, problem.data, problem.weights.as_deref());
+    let circle =
+        (settings.shape == Shape::Circle).then(fit).transpose()?.map(|(center, radius)| Circle { center, radius });
+    let level = if let Some(circle) = circle {
+        let Circle { center: [x, y], radius } = circle;
         for (name, value) in [("circle_x", x), ("circle_y", y), ("circle_radius", radius)] {
             problem.driver.summary.record(name, Value::Number(value));
         }
@@ -69,7 +100,7 @@ pub(super) fn calibrate<T: Real>(
         let wall = if single { WALL } else { -0.75 };
         for (index, (known, start)) in known.iter_mut().zip(volume).enumerate() {
             let at = grid.position([0.0, (index / cols % rows) as f64, (index % cols) as f64]);
-            let depth = (radius - libm::hypot(at[0] - x, at[1] - y)) / side;
+            let depth = (radius - circle.distance(at)) / side;
             *known = T::of(if depth < wall { level * (depth + 0.5).clamp(0.0, 1.0) } else { -1.0 });
             *start = if problem.is_refining { *start } else { T::of(0.8 * level) };
         }
@@ -90,7 +121,7 @@ pub(super) fn calibrate<T: Real>(
         levels.extend([level]);
     }
     problem.driver.record_in_data_units("material", levels[levels.len() - 1]);
-    Ok(levels)
+    Ok(Calibration { levels, circle })
 }
 
 /// Makes the data proportional to thickness, by the `given` attenuation, or else by the one that keeps its sum. Returns that.
@@ -152,7 +183,7 @@ fn from_image<T: Real>(
         let mut work = work.scope();
         let mut tv = penalty(problem.geometry, problem.unit_weight(), problem.bounds, &mut work)?;
         let mut first = problem.stage(false, &mut work)?;
-        first.with_primal_dual(&mut tv, super::FIRST.dual_step, volume, work, &mut |driver, solver| {
+        first.with_primal_dual(&mut tv, FIRST.dual_step, volume, work, &mut |driver, solver| {
             run(solver, driver.preliminary(), &mut unobserved)
         })?;
     }

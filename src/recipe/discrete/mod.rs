@@ -1,11 +1,20 @@
 //! Objects of air and a few materials: total variation within a support and bounds, with a growing pull towards the materials.
 //!
-//! The coarsest level finds the shapes, and the finer ones only sharpen them.
+//! The coarsest level finds the shapes, and the finer ones only sharpen them. For a circle of one material from a narrow arc,
+//! the coarse levels also search for the walls that no view shows.
 
 mod calibration;
+mod plan;
 mod pull;
+mod search;
+mod walls;
 
-use self::calibration::calibrate;
+use self::calibration::{Calibration, calibrate};
+use self::plan::{Plan, may_search};
+use self::search::Search;
+use self::walls::Walls;
+use super::Settings;
+
 use self::pull::{Pull, Weights};
 use super::estimates::cells_per_voxel;
 use super::pipeline::Recipe;
@@ -15,38 +24,19 @@ use super::tv::{penalty, primal_dual_len};
 use crate::geometry::Geometry;
 use crate::num::{total, vector};
 use crate::projector::AnyProjector;
-use crate::prox::Bounds;
+use crate::prox::{Bounds, Prox};
 use crate::solver::Outcome;
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
 
 /// The most materials, air aside.
 pub(super) const MOST_MATERIALS: usize = 8;
 
-/// What a level does.
-struct Plan {
-    iterations: usize,
-    /// A short dual step makes a long primal one, which carries material into what no view shows.
-    dual_step: f64,
-    /// The weights at a share of the iterations, over the usual weight of a penalty.
-    schedule: fn(f64) -> Weights,
-}
-
-/// The bounds do most of the work, so the weight is low until the end, when it clears the specks.
-const FIRST: Plan = Plan {
-    iterations: 700,
-    dual_step: 0.07,
-    schedule: |done| match done < 0.93 {
-        true => Weights { variation: 0.1, pull: 0.2 * ((done - 0.3) / 0.55).clamp(0.0, 1.0) },
-        false => Weights { variation: 0.6, pull: 0.3 },
-    },
-};
-const FINER: Plan = Plan { iterations: 40, dual_step: 0.2, schedule: |_| Weights { variation: 2.0, pull: 1.0 } };
-
 pub(super) fn discrete<T: Real>() -> Recipe<T> {
     Recipe {
         takes_gridding: false,
         levels: |across| (across / 96).max(1).ilog2() as usize + 1,
         has_own_cascade: true,
+        options_len: search_len,
         scheduled: true,
         ..Recipe::new(workspace_len, solve)
     }
@@ -67,11 +57,16 @@ fn workspace_len<T: Real>(projector: &Tally<T>, executor: Executor) -> Result<us
     Ok(total([known_voxels, stage, calibrating.max(solving)]))
 }
 
+/// Elements of workspace that a search adds.
+fn search_len<T: Real>(geometry: &Geometry, settings: &Settings<T>, _: Executor) -> Result<usize> {
+    Ok(if may_search(geometry, settings) { Search::<T>::storage_len(geometry.grid()) } else { 0 })
+}
+
 fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspace<T>) -> Result<Outcome> {
     let executor = work.executor();
     let known = work.take(volume.len())?;
-    let levels = calibrate(problem, known, volume, work.scope())?;
-    let plan = if problem.is_refining { FINER } else { FIRST };
+    let Calibration { levels, circle } = calibrate(problem, known, volume, work.scope())?;
+    let plan = Plan::of(problem, circle);
     let top = levels[levels.len() - 1];
     let iterations = problem.driver.settings.iterations.unwrap_or(plan.iterations);
     vector::update(executor, [volume], [known], |[x], [known]| {
@@ -91,11 +86,18 @@ fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspac
             let shares = (plan.schedule)(call as f64 / iterations as f64);
             Weights { variation: shares.variation * weight, pull: shares.pull * weight }
         };
-        let mut prox = Pull { tv, levels: &levels, schedule: &schedule, calls: 0, known };
-        let mut outcome =
-            problem.with_primal_dual(&mut prox, plan.dual_step, volume, work, &mut |driver, solver| {
-                driver.run_for(solver, iterations)
-            })?;
+        let mut pull = Pull { tv, levels: &levels, schedule: &schedule, calls: 0, known };
+        let mut work = work.scope();
+        let prox: &mut dyn Prox<T> = match plan.walk.zip(circle) {
+            Some((walk, circle)) => {
+                let walls = Walls { grid: *problem.geometry.grid(), level: top, circle };
+                &mut Search::new(&mut pull, walls, walk, weight, iterations, &mut work)?
+            }
+            None => &mut pull,
+        };
+        let mut outcome = problem.with_primal_dual(prox, plan.dual_step, volume, work, &mut |driver, solver| {
+            driver.run_for(solver, iterations)
+        })?;
         outcome.progress.objective = None;
         outcome.progress.residual = None;
         Ok(outcome)

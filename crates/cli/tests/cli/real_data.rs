@@ -198,6 +198,12 @@ fn htc2022_ta_with_poisson_noise() {
     }
 }
 
+/// 1 where an image by `discrete` is above half the material in the folder's report, and 0 elsewhere.
+fn segmented(image: &Array, folder: &Folder) -> Array {
+    let half = folder.json("report.json")["material"].as_f64().unwrap() / 2.0;
+    Array::from_fn(&image.shape, |n| f64::from(image.at(n) > half))
+}
+
 #[test]
 #[ignore = "needs the measured scans"]
 fn htc2022_limited_angles_by_discrete() {
@@ -206,8 +212,7 @@ fn htc2022_limited_angles_by_discrete() {
         folder.write("input", data(&format!("{name}_limited.mat")));
         let image = folder.compute("recon input --size 512 --method discrete --shape circle");
         let report = folder.json("report.json");
-        let solid =
-            Array::from_fn(&image.shape, |n| f64::from(image.at(n) > report["material"].as_f64().unwrap() / 2.0));
+        let solid = segmented(&image, &folder);
         let truth = Array::from_npy(&data(&format!("{name}_recon_fbp_seg.npy")));
         // Between binary images, correlation is Matthews' coefficient.
         compare(&format!("{name} in {} s", report["compute_seconds"]), &solid, &truth, |_, _| true).0
@@ -215,6 +220,21 @@ fn htc2022_limited_angles_by_discrete() {
     let mean = scores.sum::<f64>() / 7.0;
     println!("  mean {mean:.4}");
     assert!(mean >= 0.91);
+}
+
+#[test]
+#[ignore = "needs the measured scans"]
+fn htc2022_thin_walls_from_thirty_degrees_by_discrete() {
+    let folder = Folder::new();
+    folder.write("input", data("htc2022/htc2022_tb_full.mat"));
+    let truth = Array::from_npy(&data("htc2022/htc2022_tb_full_recon_fbp_seg.npy"));
+    let scores = [80, 200, 320].map(|first| {
+        let views = format!("--views {first}:{}", first + 61);
+        let image = folder.compute(&format!("recon input {views} --size 512 --method discrete --shape circle"));
+        compare(&views, &segmented(&image, &folder), &truth, |_, _| true).0
+    });
+    // Total variation alone joins the cells, and scores about 0.84.
+    assert!(scores.iter().sum::<f64>() / 3.0 >= 0.91);
 }
 
 #[test]
