@@ -5,7 +5,7 @@
 //! |---|---|
 //! | turn counts into line integrals and weights | [`to_line_integrals`], [`count_weights`] |
 //! | mend dead cells and wild samples | [`mark_dead_cells`], [`mark_faulty_cells`], [`mark_outliers`]; [`fill_marked`] |
-//! | remove flux drift and rings | [`air_levels`], [`remove_stripes`] |
+//! | remove flux drift and rings | [`air_levels`], [`StripeFilter`] |
 //! | find the rotation axis; join cells | [`find_center`], [`estimate_center`]; [`bin`] |
 //! | remove noise and blur, one view at a time | [`SplineSmoother`], [`Pwls`], [`PenalizedLikelihood`]; [`smoothing_weight`] |
 //! | fill in missing rays, one view at a time | [`interpolate_gaps`], [`mirror`] |
@@ -67,7 +67,7 @@ pub use residual::{consistency_residual, consistency_residual_scratch_len};
 pub use sampler::Sampler;
 pub use smoothing::{smoothing_weight, smoothing_weight_scratch_len};
 pub use spline::{Response, SplineSmoother};
-pub use stripes::{remove_stripes, remove_stripes_scratch_len};
+pub use stripes::{StripeFilter, remove_stripes, remove_stripes_scratch_len};
 pub use tiles::Tiling;
 
 use crate::error::check;

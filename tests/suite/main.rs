@@ -35,6 +35,7 @@ mod solvers;
 mod sound_projectors;
 mod steppers;
 mod steps;
+mod stripes;
 mod surround;
 mod sweep;
 mod tv;

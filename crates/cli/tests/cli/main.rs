@@ -19,6 +19,7 @@ mod raw;
 mod real_data;
 mod reconstruction;
 mod repair;
+mod rings;
 #[cfg(unix)]
 mod safety;
 mod shortcuts;

@@ -80,6 +80,7 @@ impl ScanOptions {
             "nan" => data.nan = choice(text, NanPolicy::ALL, NanPolicy::name)?,
             "rings" => data.rings = syntax::switch(text)?,
             "ring_width" => data.ring_width = Some(syntax::odd_width(text)?),
+            "ring_strength" => data.ring_strength = Some(number(text)?),
             "beam_hardening" => data.beam_hardening = list(text, COMMA, usize::MAX, number)?,
             "crop" => data.crop = syntax::pair(text, syntax::selection)?,
             "bin" => data.bin = list(text, TIMES, 2, count)?,

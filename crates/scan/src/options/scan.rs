@@ -73,8 +73,10 @@ pub struct DataOptions {
     pub nan: NanPolicy,
     /// Whether to remove the stripes that become rings.
     pub rings: bool,
-    /// An odd number of cells, over twice the widest stripe. By default it is a fiftieth of the columns, from 7 to 21.
+    /// An odd number of cells, over twice the widest stripe. By default it is a quarter of the columns, and at least 33.
     pub ring_width: Option<usize>,
+    /// Above 1 more is taken for stripes, and below 1 more for the object. By default it is 1.
+    pub ring_strength: Option<f64>,
     /// Replaces each line integral `p` by `c[0] p + c[1] p² + …`, unless it is empty.
     pub beam_hardening: Vec<f64>,
     /// The columns, and the rows, of the file to use.
@@ -149,7 +151,11 @@ impl InputOptions {
 
 impl DataOptions {
     fn check(&self) -> Result<()> {
-        require(("rings", self.rings), &[("ring_width", self.ring_width.is_some())])?;
+        let of_rings = [("ring_width", self.ring_width.is_some()), ("ring_strength", self.ring_strength.is_some())];
+        require(("rings", self.rings), &of_rings)?;
+        if let Some(strength) = self.ring_strength {
+            check(strength.is_finite() && strength >= 0.0, "ring_strength", &strength, "0 or more")?;
+        }
         check(self.crop.iter().all(|kept| kept.step == 1), "crop", &self.crop, "in steps of 1")?;
         check(self.bin.len() <= 2 && !self.bin.contains(&0), "bin", &self.bin, "one or two numbers from 1 on")?;
         for (option, field) in [("flat", &self.flat), ("dark", &self.dark)] {

@@ -1,8 +1,8 @@
 //! The way from the stored values of some detector rows to their mended line integrals.
 
 use rayon::prelude::*;
+use raysum::Executor;
 use raysum::sinogram::{self, Binning, DEFAULT_FLOOR};
-use raysum::{Executor, Workspace};
 use raysum_io::{Span, memory};
 
 use super::band::{Band, Fields, NO_SIGNAL};
@@ -10,7 +10,7 @@ use super::findings::{Mended, Projections};
 use super::{field_faults, photons, zingers};
 use crate::error::{Error, Result};
 use crate::geometry::crop::Crop;
-use crate::machine::{Number, scratch};
+use crate::machine::Number;
 use crate::message::message;
 use crate::options::scan::DataOptions;
 use crate::options::values::{DataKind, NanPolicy, OutlierPolicy};
@@ -54,12 +54,6 @@ impl Converter {
     /// The places, among so many views, of those in which faulty cells are looked for.
     pub fn sample(&self, views: usize) -> Span {
         Span::new(0..if self.mends_outliers() { views } else { 0 }, views.div_ceil(SAMPLE))
-    }
-
-    /// By default about a fiftieth of the detector, since the stripes of a finer one are more cells wide.
-    pub fn ring_width(&self) -> Option<usize> {
-        let usual = (self.crop.cols.len() / self.crop.bin[0] / 50).clamp(7, 21) | 1;
-        self.options.rings.then_some(self.options.ring_width.unwrap_or(usual))
     }
 
     /// The frames that are worked on at once, so that their marks take little memory.
@@ -158,13 +152,6 @@ impl Converter {
         }
         data.truncate(views * binned);
         data.shrink_to_fit();
-        if let Some(width) = self.ring_width() {
-            let mut buffer = scratch(sinogram::remove_stripes_scratch_len(size[0], views, executor))?;
-            sinogram::remove_stripes(size, width, &mut data, Workspace::new(&mut buffer, executor))?;
-        }
-        if !self.options.beam_hardening.is_empty() {
-            sinogram::apply_polynomial(&self.options.beam_hardening, &mut data, executor)?;
-        }
         Ok((Projections { data, weights }, mended))
     }
 

@@ -15,6 +15,7 @@ pub mod findings;
 pub mod lost;
 pub mod overview;
 mod photons;
+pub mod rings;
 pub mod straighten;
 pub mod survey;
 mod zingers;

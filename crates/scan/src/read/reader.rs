@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use raysum::Executor;
-use raysum::sinogram::{self, Binning};
+use raysum::sinogram::{self, Binning, StripeFilter};
 use raysum_io::{Center, Span, memory};
 
 use super::decoded::{Decoded, Request};
@@ -279,7 +279,7 @@ impl Reader {
 
         let group = Converter::group_len(cells, executor).min(views);
         let converting = frames(if converter.mends() || crop.cells_per_bin() > 1 { 2 * group } else { 0 }, cells);
-        let stripes = sinogram::remove_stripes_scratch_len(crop.cols.len(), views, executor);
+        let stripes = StripeFilter::scratch_len(crop.cols.len() / crop.bin[0], executor);
         let rings = frames(usize::from(converter.options.rings), stripes);
         let weights = frames(if weighted { views } else { 0 }, binned_cells);
         ReadingBytes {

@@ -2,7 +2,7 @@
 
 use raysum::geometry::DetectorShape;
 use raysum::recipe::{self, Summary};
-use raysum::sinogram::DEFAULT_FLOOR;
+use raysum::sinogram::{DEFAULT_FLOOR, StripeFilter};
 use raysum::solver::Outcome;
 use raysum_io::Span;
 
@@ -150,7 +150,8 @@ impl Report {
     fn add_data(&mut self, DataFacts { converter, flat, dark, survey, mended, lost_views }: &DataFacts) {
         let most_air = survey.air.iter().copied().reduce(f64::max).unwrap_or(0.0);
         let least_air = survey.air.iter().copied().reduce(f64::min).unwrap_or(0.0);
-        let hardening = &converter.options.beam_hardening[..];
+        let options = &converter.options;
+        let hardening = &options.beam_hardening[..];
         let crop = converter.crop;
         self.set("data", converter.kind.name());
         self.set("flat", flat.as_ref());
@@ -163,7 +164,9 @@ impl Report {
         self.set("lost_views", &lost_views[..]);
         self.set("air", mean(&survey.air));
         self.set("air_drift", most_air - least_air);
-        self.set("ring_width", converter.ring_width());
+        let usual_width = StripeFilter::usual_width(crop.cols.len() / crop.bin[0]);
+        self.set("ring_width", options.rings.then_some(options.ring_width.unwrap_or(usual_width)));
+        self.set("ring_strength", options.rings.then_some(options.ring_strength.unwrap_or(1.0)));
         self.set("beam_hardening", Some(hardening).filter(|terms| !terms.is_empty()));
         self.set("bin", crop.bin);
         self.set("crop", [crop.cols, crop.rows].map(extent).map(|kept| [kept.start, kept.end]));

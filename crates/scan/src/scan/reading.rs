@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use raysum::Executor;
 use raysum::analytic::Padding;
+use raysum::{Executor, sinogram};
 
 use super::file::Scan;
 use crate::error::{Result, fail};
@@ -14,6 +14,7 @@ use crate::options::recon::RunOptions;
 use crate::options::values::ArrayPath;
 use crate::prepare::band::Band;
 use crate::prepare::findings::{Mended, Projections, Survey};
+use crate::prepare::rings;
 use crate::read::reader::ReadingBytes;
 use crate::record::facts::Record;
 use crate::run::Run;
@@ -143,9 +144,18 @@ impl<T: Number> Source<T> for Reading<'_, T> {
     ) -> Result<Rays<'_, T>> {
         let band = self.take_band(&rows, machine)?;
         let is_last = views.end + self.survey.lost_views.len() == self.scan.reader.views.len();
-        let (Projections { data, weights }, mended) =
+        let (Projections { mut data, weights }, mended) =
             self.scan.reader.read(&band, views, &self.survey, wanted, machine)?;
         self.mended += mended;
+        let options = &self.scan.reader.converter.options;
+        let geometry = &self.scan.geometry;
+        machine.compute(|executor| -> Result<()> {
+            rings::remove(options, geometry, rows.clone(), &mut data, executor)?;
+            if !options.beam_hardening.is_empty() {
+                sinogram::apply_polynomial(&options.beam_hardening, &mut data, executor)?;
+            }
+            Ok(())
+        })?;
         self.band = (!is_last).then_some((rows, band));
         Ok(Rays { data: data.into(), weights: weights.map(Cow::from) })
     }
