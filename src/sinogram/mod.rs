@@ -12,13 +12,14 @@
 //! | fill them in from a whole slice | [`LegendreRestoration`], [`ChebyshevCompletion`]; [`Outline`] |
 //! | go between a scan and a parallel sinogram | [`Lattice`], [`Sampler`] |
 //! | leave rays out | [`mask_region`]; [`metal_threshold`] and [`mask_shadow`] |
-//! | linearise the scan of one material | [`air_mode`], [`Hardening`], [`apply_polynomial`], [`fit_cylinder`] |
+//! | linearise the scan of one material | [`air_mode`], [`Hardening`], [`Cupping`], [`apply_polynomial`], [`fit_cylinder`] |
 //! | judge the data | [`noise_level`], [`consistency_residual`] |
 
 mod binning;
 mod center;
 mod chebyshev;
 mod crosstalk;
+mod cupping;
 mod cylinder;
 mod defects;
 mod drift;
@@ -47,6 +48,7 @@ pub use binning::{Binning, bin};
 pub use center::{CenterEstimate, Mismatch, estimate_center, find_center, find_center_scratch_len, opposite_mismatch};
 pub use chebyshev::ChebyshevCompletion;
 pub use crosstalk::Crosstalk;
+pub use cupping::Cupping;
 pub use cylinder::fit_cylinder;
 pub use defects::{fill_marked, mark_dead_cells, mark_faulty_cells, mark_not_finite, mark_outliers};
 pub use drift::{air_levels, air_levels_scratch_len, air_mode, brightest_level};

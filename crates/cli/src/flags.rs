@@ -207,7 +207,11 @@ pub fn data() -> Vec<Arg> {
                 "An odd number, over twice the widest stripe [default: a quarter of the columns, and at least 33]",
             ),
             value("ring-strength", "S", "More takes more for stripes, and less spares more of the object [default: 1]"),
-            value("beam-hardening", "C1,C2[,…]", "Replace each line integral p by C1 p + C2 p^2 + ..."),
+            value(
+                "beam-hardening",
+                "C1,C2[,…]|auto",
+                "Replace each line integral p by C1 p + C2 p^2 + ...; auto finds them for an object of one main material",
+            ),
             value("crop", "START:STOP[,START:STOP]", "Use only these columns, and these rows, of the file"),
             value("bin", "N[xM]", "Join so many columns, and rows, into one cell"),
             switch(

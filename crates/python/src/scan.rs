@@ -42,6 +42,7 @@ pub struct Surveyed {
     zingers: Vec<[usize; 2]>,
     /// As the text of a geometry file.
     aligned: Option<String>,
+    beam_hardening: Vec<f64>,
 }
 
 fn setup_of(toml: Option<String>) -> Result<Setup, Error> {
@@ -50,9 +51,20 @@ fn setup_of(toml: Option<String>) -> Result<Setup, Error> {
 
 impl From<Survey> for Surveyed {
     fn from(survey: Survey) -> Self {
-        let Survey { white, air, center, is_truncated, lost_views, has_opaque_detail, zingers, aligned, .. } = survey;
+        let Survey {
+            white,
+            air,
+            center,
+            is_truncated,
+            lost_views,
+            has_opaque_detail,
+            zingers,
+            aligned,
+            beam_hardening,
+            ..
+        } = survey;
         let aligned = (aligned != Setup::default()).then(|| aligned.to_toml());
-        Self { white, air, center, is_truncated, lost_views, has_opaque_detail, zingers, aligned }
+        Self { white, air, center, is_truncated, lost_views, has_opaque_detail, zingers, aligned, beam_hardening }
     }
 }
 
@@ -69,6 +81,7 @@ impl TryFrom<Surveyed> for Survey {
         survey.has_opaque_detail = surveyed.has_opaque_detail;
         survey.zingers = surveyed.zingers;
         survey.aligned = setup_of(surveyed.aligned)?;
+        survey.beam_hardening = surveyed.beam_hardening;
         Ok(survey)
     }
 }

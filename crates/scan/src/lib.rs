@@ -44,6 +44,7 @@ mod check;
 mod device;
 mod error;
 mod geometry;
+mod hardening;
 pub mod inspect;
 mod line_integrals;
 mod machine;

@@ -9,6 +9,7 @@ mod errors;
 mod files;
 mod flaws;
 mod grids;
+mod hardening;
 mod library;
 mod memory;
 mod misaligned;

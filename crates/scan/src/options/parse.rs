@@ -81,7 +81,11 @@ impl ScanOptions {
             "rings" => data.rings = syntax::switch(text)?,
             "ring_width" => data.ring_width = Some(syntax::odd_width(text)?),
             "ring_strength" => data.ring_strength = Some(number(text)?),
-            "beam_hardening" => data.beam_hardening = list(text, COMMA, usize::MAX, number)?,
+            "beam_hardening" => {
+                let is_auto = text.eq_ignore_ascii_case("auto");
+                data.beam_hardening = if is_auto { Vec::new() } else { list(text, COMMA, usize::MAX, number)? };
+                data.finds_beam_hardening = is_auto;
+            }
             "crop" => data.crop = syntax::pair(text, syntax::selection)?,
             "bin" => data.bin = list(text, TIMES, 2, count)?,
             "unweighted" => data.unweighted = syntax::switch(text)?,

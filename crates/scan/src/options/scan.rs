@@ -79,6 +79,8 @@ pub struct DataOptions {
     pub ring_strength: Option<f64>,
     /// Replaces each line integral `p` by `c[0] p + c[1] p² + …`, unless it is empty.
     pub beam_hardening: Vec<f64>,
+    /// Whether the survey finds that polynomial, for an object of one main material. Its option is `beam_hardening = auto`.
+    pub finds_beam_hardening: bool,
     /// The columns, and the rows, of the file to use.
     pub crop: [Selection; 2],
     /// The columns, and the rows, that are joined into one cell. One number serves for both.
@@ -156,6 +158,8 @@ impl DataOptions {
         if let Some(strength) = self.ring_strength {
             check(strength.is_finite() && strength >= 0.0, "ring_strength", &strength, "0 or more")?;
         }
+        let is_one_way = !self.finds_beam_hardening || self.beam_hardening.is_empty();
+        check(is_one_way, "beam_hardening", &self.beam_hardening, "empty if it is to be found")?;
         check(self.crop.iter().all(|kept| kept.step == 1), "crop", &self.crop, "in steps of 1")?;
         check(self.bin.len() <= 2 && !self.bin.contains(&0), "bin", &self.bin, "one or two numbers from 1 on")?;
         for (option, field) in [("flat", &self.flat), ("dark", &self.dark)] {

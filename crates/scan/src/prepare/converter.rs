@@ -6,7 +6,7 @@ use raysum::sinogram::{self, Binning, DEFAULT_FLOOR};
 use raysum_io::{Span, memory};
 
 use super::band::{Band, Fields, NO_SIGNAL};
-use super::findings::{Mended, Projections};
+use super::findings::{Mended, Projections, Survey};
 use super::{field_faults, photons, zingers};
 use crate::error::{Error, Result};
 use crate::geometry::crop::Crop;
@@ -54,6 +54,11 @@ impl Converter {
     /// The places, among so many views, of those in which faulty cells are looked for.
     pub fn sample(&self, views: usize) -> Span {
         Span::new(0..if self.mends_outliers() { views } else { 0 }, views.div_ceil(SAMPLE))
+    }
+
+    /// The polynomial for beam hardening, as it is given or was found. It is empty if there is none.
+    pub fn polynomial<'a>(&'a self, survey: &'a Survey) -> &'a [f64] {
+        if self.options.finds_beam_hardening { &survey.beam_hardening } else { &self.options.beam_hardening }
     }
 
     /// The frames that are worked on at once, so that their marks take little memory.

@@ -38,6 +38,8 @@ pub struct Survey {
     pub zingers: Vec<[usize; 2]>,
     /// The parts of the geometry that the data have corrected, for the detector and the views as the file has them.
     pub aligned: Setup,
+    /// The coefficients that were found for beam hardening, if they were looked for. They are just 1 if nothing is corrected.
+    pub beam_hardening: Vec<f64>,
 }
 
 /// The mean of some levels, or 0 if there are none. Adding zero turns the −0 of an empty sum into 0.

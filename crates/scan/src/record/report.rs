@@ -151,7 +151,7 @@ impl Report {
         let most_air = survey.air.iter().copied().reduce(f64::max).unwrap_or(0.0);
         let least_air = survey.air.iter().copied().reduce(f64::min).unwrap_or(0.0);
         let options = &converter.options;
-        let hardening = &options.beam_hardening[..];
+        let hardening = converter.polynomial(survey);
         let crop = converter.crop;
         self.set("data", converter.kind.name());
         self.set("flat", flat.as_ref());

@@ -68,6 +68,8 @@ pub enum WarningKind {
     SteepHelix,
     /// Alignment left the geometry as it is stated, or doubts what it found.
     Alignment,
+    /// Beam hardening could not be measured, or the object is not of one material.
+    BeamHardening,
 }
 
 impl WarningKind {
@@ -104,6 +106,7 @@ impl WarningKind {
             Self::HelixEnds => "helix-ends",
             Self::SteepHelix => "steep-helix",
             Self::Alignment => "alignment",
+            Self::BeamHardening => "beam-hardening",
         }
     }
 }

@@ -46,7 +46,7 @@ impl Scan {
     }
 
     /// There are none if the scan is so misaligned that its rows are no sinograms.
-    fn rows(&self, sinograms: &Sinograms) -> Result<Option<Rows>> {
+    pub(super) fn rows(&self, sinograms: &Sinograms) -> Result<Option<Rows>> {
         let crop = self.reader.converter.crop;
         let orbit = self.geometry.orbit()?;
         let in_file = self.geometry.in_file;

@@ -9,12 +9,13 @@ use raysum::{Executor, sinogram};
 use super::file::Scan;
 use crate::error::{Result, fail};
 use crate::geometry::owned::ScanGeometry;
+use crate::hardening;
 use crate::machine::{Machine, Number};
 use crate::options::recon::RunOptions;
 use crate::options::values::ArrayPath;
 use crate::prepare::band::Band;
 use crate::prepare::findings::{Mended, Projections, Survey};
-use crate::prepare::rings;
+use crate::prepare::{rings, survey};
 use crate::read::reader::ReadingBytes;
 use crate::record::facts::Record;
 use crate::run::Run;
@@ -126,6 +127,10 @@ impl<T: Number> Source<T> for Reading<'_, T> {
     fn bytes(&self, holding: Holding, executor: Executor) -> ReadingBytes {
         let reader = &self.scan.reader;
         let mut bytes = reader.bytes([holding.views, holding.rows], holding.is_weighted, size_of::<T>(), executor);
+        if reader.converter.options.finds_beam_hardening {
+            let crop = reader.converter.crop;
+            bytes.before += hardening::bytes([reader.views.len(), crop.rows.len().min(survey::ROWS), crop.cols.len()]);
+        }
         if holding.has_marks {
             // The marks are held as they are stored, and binned.
             let stored_cells =
@@ -148,11 +153,12 @@ impl<T: Number> Source<T> for Reading<'_, T> {
             self.scan.reader.read(&band, views, &self.survey, wanted, machine)?;
         self.mended += mended;
         let options = &self.scan.reader.converter.options;
+        let polynomial = self.scan.reader.converter.polynomial(&self.survey);
         let geometry = &self.scan.geometry;
         machine.compute(|executor| -> Result<()> {
             rings::remove(options, geometry, rows.clone(), &mut data, executor)?;
-            if !options.beam_hardening.is_empty() {
-                sinogram::apply_polynomial(&options.beam_hardening, &mut data, executor)?;
+            if !polynomial.is_empty() {
+                sinogram::apply_polynomial(polynomial, &mut data, executor)?;
             }
             Ok(())
         })?;

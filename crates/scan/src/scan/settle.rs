@@ -7,7 +7,8 @@ use super::file::Scan;
 use crate::error::{Result, fail};
 use crate::geometry::defaults::Height;
 use crate::geometry::owned::{ScanGeometry, with_stated_volume};
-use crate::machine::Number;
+use crate::hardening;
+use crate::machine::{Machine, Number};
 use crate::options::recon::RunOptions;
 use crate::prepare::findings::{CenterFrom, Survey};
 use crate::prepare::survey::Sinograms;
@@ -99,6 +100,7 @@ impl Scan {
             self.survey_warnings.retain(|warning| warning.kind() != WarningKind::Center);
             self.adopt(Survey { center: Some(center), ..survey.clone() })?;
         }
+        let mut is_realigned = false;
         if self.is_aligned {
             let Alignment { setup, found, warning } = self.align(&survey, &mut run.machine)?;
             if warning.is_none() {
@@ -106,16 +108,32 @@ impl Scan {
             }
             self.survey_warnings.extend(warning);
             self.alignment = Some(found);
-            let is_changed = setup != Setup::default();
+            is_realigned = setup != Setup::default();
             self.adopt(Survey { aligned: setup.or(survey.aligned), ..survey })?;
-            if is_changed {
-                // Alignment has held all rows against the geometry, which the check could do only for a few.
-                return Ok(());
-            }
         }
-        if self.is_checked {
+        // Alignment has held all rows against the geometry, which the check could do only for a few.
+        if self.is_checked && !is_realigned {
             self.verdict = Some(self.check(&sinograms, &mut run.machine));
         }
+        if self.reader.converter.options.finds_beam_hardening {
+            self.find_hardening(&sinograms, &mut run.machine)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the polynomial for beam hardening to the survey.
+    fn find_hardening(&mut self, sinograms: &Sinograms, machine: &mut Machine) -> Result<()> {
+        let rows = if self.geometry.orbit().is_ok() { self.rows(sinograms)? } else { None };
+        let options = &self.reader.converter.options;
+        let survey = self.survey.get_or_insert_default();
+        let found = match rows {
+            Some(rows) => machine.compute(|executor| hardening::find(&rows, options, survey.is_truncated, executor))?,
+            None => {
+                hardening::Found::none("it is measured in detector rows, and those of this geometry are no sinograms")
+            }
+        };
+        survey.beam_hardening = found.coefficients;
+        self.survey_warnings.extend(found.warning);
         Ok(())
     }
 
