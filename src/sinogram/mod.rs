@@ -6,6 +6,7 @@
 //! | turn counts into line integrals and weights | [`to_line_integrals`], [`count_weights`] |
 //! | mend dead cells and wild samples | [`mark_dead_cells`], [`mark_faulty_cells`], [`mark_outliers`]; [`fill_marked`] |
 //! | remove flux drift and rings | [`air_levels`], [`StripeFilter`] |
+//! | turn the fringes of phase contrast into thickness | [`Paganin`], [`paganin_length`] |
 //! | find the rotation axis; join cells | [`find_center`], [`estimate_center`]; [`bin`] |
 //! | remove noise and blur, one view at a time | [`SplineSmoother`], [`Pwls`], [`PenalizedLikelihood`]; [`smoothing_weight`] |
 //! | fill in missing rays, one view at a time | [`interpolate_gaps`], [`mirror`] |
@@ -35,6 +36,7 @@ mod noise;
 mod normalize;
 mod opposites;
 mod outline;
+mod paganin;
 mod pwls;
 mod rebin;
 mod residual;
@@ -64,6 +66,7 @@ pub(crate) use noise::NoiseSurvey;
 pub use noise::{noise_level, noise_level_scratch_len};
 pub use normalize::{DEFAULT_FLOOR, Repairs, count_weights, mean_frame, subtract_air, to_line_integrals};
 pub use outline::Outline;
+pub use paganin::{Paganin, paganin_length};
 pub use pwls::Pwls;
 pub use residual::{consistency_residual, consistency_residual_scratch_len};
 pub use sampler::Sampler;

@@ -3,7 +3,7 @@
 use raysum::analytic::Fbp;
 use raysum::geometry::{Angles, Beam, Detector, DetectorShape, Geometry, Grid};
 use raysum::phantom::{Ellipsoid, add_poisson_noise};
-use raysum::sinogram::{self, Binning};
+use raysum::sinogram::{self, Binning, Paganin};
 
 use crate::support::*;
 
@@ -294,4 +294,35 @@ fn single_precision_logarithms_are_right_to_rounding_over_their_whole_range() {
             assert!((f64::from(ray) - exact).abs() <= 1.5 * f64::from(f32::EPSILON) * exact.abs(), "{transmission}");
         }
     }
+}
+
+#[test]
+fn the_phase_filter_inverts_the_stencil() {
+    // The last has so many columns that only a part of their mirror image is padded on.
+    for ([cols, rows], lengths) in
+        [([7, 5], [3.0, 1.5]), ([1, 9], [2.0, 40.0]), ([5, 1], [0.0, 0.0]), ([150, 4], [0.8, 2.0])]
+    {
+        let truth: Vec<f64> = random(3 * rows * cols, 0.5, 0.5001, 1);
+        let propagated = |ray: usize| {
+            let second = |stride: usize, len: usize| {
+                let place = ray / stride % len;
+                let before = if place > 0 { ray - stride } else { ray };
+                let after = if place + 1 < len { ray + stride } else { ray };
+                truth[before] - 2.0 * truth[ray] + truth[after]
+            };
+            truth[ray] - lengths[0] * lengths[0] * second(1, cols) - lengths[1] * lengths[1] * second(cols, rows)
+        };
+        let filter = Paganin::new([cols, rows], lengths).unwrap();
+        let [alone, shared] = [serial(), raysum::Executor::threads(2)].map(|executor| {
+            let mut data = Vec::from_iter((0..truth.len()).map(|ray| -propagated(ray).ln()));
+            with_work(filter.scratch_len(executor), executor, |work| filter.apply(&mut data, work)).unwrap();
+            data
+        });
+        assert_close(&alone, &Vec::from_iter(truth.iter().map(|transmission| -transmission.ln())), 1e-9);
+        assert_eq!(alone, shared);
+    }
+    let filter = Paganin::new([2, 1], [1.0; 2]).unwrap();
+    let counts = with_work(filter.scratch_len(serial()), serial(), |work| filter.apply(&mut [1200.0, 900.0], work));
+    assert_refused(counts, "−ln of a transmission");
+    assert_refused(Paganin::<f32>::new([2, 1], [f64::NAN, 1.0]), "length of the phase filter");
 }

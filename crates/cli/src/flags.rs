@@ -208,6 +208,17 @@ pub fn data() -> Vec<Arg> {
             ),
             value("ring-strength", "S", "More takes more for stripes, and less spares more of the object [default: 1]"),
             value(
+                "paganin",
+                "DELTA_OVER_BETA",
+                "Retrieve the phase by Paganin's method, for a material with this delta/beta",
+            ),
+            value("energy", "KEV", "For paganin: the beam's energy"),
+            value(
+                "distance",
+                "MM",
+                "For paganin: from the object to the detector [default: in fan and cone beam, SDD - SOD]",
+            ),
+            value(
                 "beam-hardening",
                 "C1,C2[,…]|auto",
                 "Replace each line integral p by C1 p + C2 p^2 + ...; auto finds them for an object of one main material",

@@ -42,6 +42,11 @@ pub trait Source<T: Clone> {
     /// Whether it can give some rows only in all their views at once.
     fn needs_all_views(&self) -> bool;
 
+    /// The further rows that it works through on each side of any that it gives.
+    fn halo(&self) -> usize {
+        0
+    }
+
     /// Whether its rays are read from a file, which takes time that can be spent computing.
     fn is_file(&self) -> bool;
 

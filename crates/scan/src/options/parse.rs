@@ -81,6 +81,9 @@ impl ScanOptions {
             "rings" => data.rings = syntax::switch(text)?,
             "ring_width" => data.ring_width = Some(syntax::odd_width(text)?),
             "ring_strength" => data.ring_strength = Some(number(text)?),
+            "paganin" => data.paganin = Some(positive(text)?),
+            "energy" => data.energy = Some(positive(text)?),
+            "distance" => data.distance = Some(positive(text)?),
             "beam_hardening" => {
                 let is_auto = text.eq_ignore_ascii_case("auto");
                 data.beam_hardening = if is_auto { Vec::new() } else { list(text, COMMA, usize::MAX, number)? };

@@ -77,6 +77,12 @@ pub struct DataOptions {
     pub ring_width: Option<usize>,
     /// Above 1 more is taken for stripes, and below 1 more for the object. By default it is 1.
     pub ring_strength: Option<f64>,
+    /// The material's δ/β, for Paganin's phase retrieval.
+    pub paganin: Option<f64>,
+    /// The beam's energy for that, in keV.
+    pub energy: Option<f64>,
+    /// The distance for that from the object to the detector, in mm. In fan and cone beam the default is the geometry's.
+    pub distance: Option<f64>,
     /// Replaces each line integral `p` by `c[0] p + c[1] p² + …`, unless it is empty.
     pub beam_hardening: Vec<f64>,
     /// Whether the survey finds that polynomial, for an object of one main material. Its option is `beam_hardening = auto`.
@@ -158,6 +164,13 @@ impl DataOptions {
         if let Some(strength) = self.ring_strength {
             check(strength.is_finite() && strength >= 0.0, "ring_strength", &strength, "0 or more")?;
         }
+        let of_phase = [("paganin", self.paganin), ("energy", self.energy), ("distance", self.distance)];
+        for (option, value) in of_phase {
+            value.map_or(Ok(()), |value| check(value.is_finite() && value > 0.0, option, &value, "above 0"))?;
+        }
+        let [paganin, energy, distance] = of_phase.map(|(option, value)| (option, value.is_some()));
+        require(paganin, &[energy, distance])?;
+        require(energy, &[paganin])?;
         let is_one_way = !self.finds_beam_hardening || self.beam_hardening.is_empty();
         check(is_one_way, "beam_hardening", &self.beam_hardening, "empty if it is to be found")?;
         check(self.crop.iter().all(|kept| kept.step == 1), "crop", &self.crop, "in steps of 1")?;

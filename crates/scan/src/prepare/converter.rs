@@ -1,5 +1,7 @@
 //! The way from the stored values of some detector rows to their mended line integrals.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 use raysum::Executor;
 use raysum::sinogram::{self, Binning, DEFAULT_FLOOR};
@@ -7,6 +9,7 @@ use raysum_io::{Span, memory};
 
 use super::band::{Band, Fields, NO_SIGNAL};
 use super::findings::{Mended, Projections, Survey};
+use super::phase::Retrieval;
 use super::{field_faults, photons, zingers};
 use crate::error::{Error, Result};
 use crate::geometry::crop::Crop;
@@ -26,6 +29,8 @@ pub struct Converter {
     pub options: DataOptions,
     pub kind: DataKind,
     pub crop: Crop,
+    /// There is none until the geometry is known.
+    pub phase: Option<Retrieval>,
 }
 
 impl Converter {
@@ -49,6 +54,11 @@ impl Converter {
 
     pub fn halo(&self) -> usize {
         if self.mends() { HALO } else { 0 }
+    }
+
+    /// The binned rows that are read to make these.
+    pub fn rows_read(&self, rows: &Range<usize>) -> Range<usize> {
+        self.phase.map_or(rows.clone(), |phase| phase.widened(rows))
     }
 
     /// The places, among so many views, of those in which faulty cells are looked for.
@@ -128,7 +138,9 @@ impl Converter {
         let size = [self.crop.cols.len() / self.crop.bin[0], band.own.len() / self.crop.bin[1]];
         let binned = size[0] * size[1];
         let group = (Self::group_len(cells, executor) / executor.thread_count()).min(views);
-        let binning = if self.kind == DataKind::LineIntegrals { Binning::Mean } else { Binning::Transmission };
+        // Fringes cancel only in the transmission.
+        let bins_transmission = self.kind != DataKind::LineIntegrals || self.phase.is_some();
+        let binning = if bins_transmission { Binning::Transmission } else { Binning::Mean };
         let is_weighted = wanted && self.has_weights();
         let mut weights = is_weighted.then(|| memory::zeros("the weights", &[views, binned])).transpose()?;
         let mut own_weights = weights.iter_mut().flat_map(|all| all.chunks_mut(group * binned));

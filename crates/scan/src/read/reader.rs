@@ -73,7 +73,7 @@ impl Reader {
         }
         Ok(Self {
             input,
-            converter: Converter { options: options.clone(), kind, crop },
+            converter: Converter { options: options.clone(), kind, crop, phase: None },
             views,
             flat,
             dark,
@@ -110,7 +110,7 @@ impl Reader {
         machine: &mut Machine,
     ) -> Result<u128> {
         let crop = self.converter.crop;
-        let own = crop.unbinned(rows);
+        let own = crop.unbinned(&self.converter.rows_read(rows));
         // A band reads its neighbours too, and further ones to fill in a dead row.
         let near = own.start.saturating_sub(2 * HALO)..crop.rows.len().min(own.end + 2 * HALO);
         let rows = BTreeSet::from_iter(near.chain(PilotRows::new(&crop, Some(geometry)).rows.iter()));

@@ -167,6 +167,10 @@ impl Report {
         let usual_width = StripeFilter::usual_width(crop.cols.len() / crop.bin[0]);
         self.set("ring_width", options.rings.then_some(options.ring_width.unwrap_or(usual_width)));
         self.set("ring_strength", options.rings.then_some(options.ring_strength.unwrap_or(1.0)));
+        self.set("paganin", options.paganin);
+        self.set("energy", options.energy);
+        self.set("distance", converter.phase.map(|phase| phase.distance));
+        self.set("paganin_cells", converter.phase.map(|phase| phase.lengths));
         self.set("beam_hardening", Some(hardening).filter(|terms| !terms.is_empty()));
         self.set("bin", crop.bin);
         self.set("crop", [crop.cols, crop.rows].map(extent).map(|kept| [kept.start, kept.end]));

@@ -70,6 +70,8 @@ pub enum WarningKind {
     Alignment,
     /// Beam hardening could not be measured, or the object is not of one material.
     BeamHardening,
+    /// Phase retrieval lacks rows that it needs, or its distance is not the geometry's.
+    Phase,
 }
 
 impl WarningKind {
@@ -107,6 +109,7 @@ impl WarningKind {
             Self::SteepHelix => "steep-helix",
             Self::Alignment => "alignment",
             Self::BeamHardening => "beam-hardening",
+            Self::Phase => "phase",
         }
     }
 }

@@ -14,6 +14,7 @@ use crate::geometry::owned::ScanGeometry;
 use crate::geometry::stated::Stated;
 use crate::options::scan::ScanOptions;
 use crate::prepare::findings::Survey;
+use crate::prepare::phase::Retrieval;
 use crate::read::input::Input;
 use crate::read::reader::Reader;
 use crate::record::warning::Warning;
@@ -28,7 +29,7 @@ pub struct Scan {
     pub(crate) stated: Setup,
     pub(crate) geometry: ScanGeometry,
     pub(crate) survey: Option<Survey>,
-    /// Those of the files, and those of the survey.
+    /// Those of the files and the options, and those of the survey.
     pub(super) file_warnings: Vec<Warning>,
     pub(super) survey_warnings: Vec<Warning>,
     /// There is none until the survey, or if the options ask for none.
@@ -52,12 +53,17 @@ impl Scan {
     pub(crate) fn of(input: Input, stated: Stated, options: &ScanOptions) -> Result<Self> {
         let crop = Crop::new(&options.data, input.projection_shape())?;
         let geometry = input.geometry(&stated.setup, crop, Height::FieldOfView)?;
-        let file_warnings = [input.warnings(), stated.warnings].concat();
+        let phase = Retrieval::new(&options.data, &stated.setup, &geometry)?;
+        let is_cropped_in_height = crop.rows.len() + crop.bin[1] <= input.projection_shape()[1];
+        let of_phase = phase.map_or(Vec::new(), |phase| phase.warnings(&geometry, is_cropped_in_height));
+        let file_warnings = [input.warnings(), stated.warnings, of_phase].concat();
         if options.align {
             check_alignable(&geometry)?;
         }
+        let mut reader = Reader::new(input, &options.data, crop, geometry.views())?;
+        reader.converter.phase = phase;
         Ok(Self {
-            reader: Reader::new(input, &options.data, crop, geometry.views())?,
+            reader,
             stated: stated.setup,
             geometry,
             survey: None,

@@ -78,6 +78,32 @@ impl<'a, T: Number> Reading<'a, T> {
         run.record.data = Some(self.scan.reader.facts(&self.survey, self.mended));
     }
 
+    /// The steps that need the geometry, from the rows that were `read` to those that are `wanted`. Stripes go first, while they are
+    /// still narrow.
+    fn correct(
+        &self,
+        Projections { data, weights }: &mut Projections<T>,
+        read: Range<usize>,
+        wanted: Range<usize>,
+        executor: Executor,
+    ) -> Result<()> {
+        let converter = &self.scan.reader.converter;
+        rings::remove(&converter.options, &self.scan.geometry, read.clone(), data, executor)?;
+        if let Some(phase) = converter.phase {
+            phase.apply(read.len(), data, executor)?;
+            let cols = self.scan.geometry.detector.cols();
+            let kept = (wanted.start - read.start) * cols..(wanted.end - read.start) * cols;
+            weights
+                .iter_mut()
+                .chain([&mut *data])
+                .for_each(|frames| keep_of_each(frames, read.len() * cols, kept.clone()));
+        }
+        match converter.polynomial(&self.survey) {
+            [] => Ok(()),
+            polynomial => Ok(sinogram::apply_polynomial(polynomial, data, executor)?),
+        }
+    }
+
     fn take_band(&mut self, rows: &Range<usize>, machine: &mut Machine) -> Result<Band<T>> {
         if let Some((_, band)) = self.band.take().filter(|(held, _)| held == rows) {
             return Ok(band);
@@ -112,6 +138,10 @@ impl<T: Number> Source<T> for Reading<'_, T> {
         self.scan.reader.converter.options.rings
     }
 
+    fn halo(&self) -> usize {
+        self.scan.reader.converter.phase.map_or(0, |phase| phase.halo())
+    }
+
     fn is_file(&self) -> bool {
         true
     }
@@ -126,7 +156,10 @@ impl<T: Number> Source<T> for Reading<'_, T> {
 
     fn bytes(&self, holding: Holding, executor: Executor) -> ReadingBytes {
         let reader = &self.scan.reader;
-        let mut bytes = reader.bytes([holding.views, holding.rows], holding.is_weighted, size_of::<T>(), executor);
+        let phase = reader.converter.phase;
+        let rows = phase.map_or(holding.rows, |phase| phase.most_rows(holding.rows));
+        let mut bytes = reader.bytes([holding.views, rows], holding.is_weighted, size_of::<T>(), executor);
+        bytes.held += phase.map_or(0, |phase| phase.scratch_len::<T>(rows, executor)) as u128 * size_of::<T>() as u128;
         if reader.converter.options.finds_beam_hardening {
             let crop = reader.converter.crop;
             bytes.before += hardening::bytes([reader.views.len(), crop.rows.len().min(survey::ROWS), crop.cols.len()]);
@@ -147,26 +180,27 @@ impl<T: Number> Source<T> for Reading<'_, T> {
         wanted: bool,
         machine: &mut Machine,
     ) -> Result<Rays<'_, T>> {
-        let band = self.take_band(&rows, machine)?;
+        let read = self.scan.reader.converter.rows_read(&rows);
+        let band = self.take_band(&read, machine)?;
         let is_last = views.end + self.survey.lost_views.len() == self.scan.reader.views.len();
-        let (Projections { mut data, weights }, mended) =
-            self.scan.reader.read(&band, views, &self.survey, wanted, machine)?;
+        let (mut projections, mended) = self.scan.reader.read(&band, views, &self.survey, wanted, machine)?;
         self.mended += mended;
-        let options = &self.scan.reader.converter.options;
-        let polynomial = self.scan.reader.converter.polynomial(&self.survey);
-        let geometry = &self.scan.geometry;
-        machine.compute(|executor| -> Result<()> {
-            rings::remove(options, geometry, rows.clone(), &mut data, executor)?;
-            if !polynomial.is_empty() {
-                sinogram::apply_polynomial(polynomial, &mut data, executor)?;
-            }
-            Ok(())
-        })?;
-        self.band = (!is_last).then_some((rows, band));
-        Ok(Rays { data: data.into(), weights: weights.map(Cow::from) })
+        self.band = (!is_last).then_some((read.clone(), band));
+        machine.compute(|executor| self.correct(&mut projections, read, rows, executor))?;
+        Ok(Rays { data: projections.data.into(), weights: projections.weights.map(Cow::from) })
     }
 
     fn marks(&self, file: &ArrayPath, rows: &Range<usize>) -> Result<Vec<f32>> {
         self.scan.reader.marks(file, rows, &self.survey.lost_views)
     }
+}
+
+/// Shortens each frame of so many `cells` to those that are `kept`.
+fn keep_of_each<T: Copy>(frames: &mut Vec<T>, cells: usize, kept: Range<usize>) {
+    let count = frames.len() / cells;
+    for frame in 0..count {
+        frames.copy_within(frame * cells + kept.start..frame * cells + kept.end, frame * kept.len());
+    }
+    frames.truncate(count * kept.len());
+    frames.shrink_to_fit();
 }

@@ -289,7 +289,9 @@ impl<T: Number> Planner<'_, T> {
         let [views, _, cols] = self.geometry.data_shape();
         let slice_bytes = size_of::<T>() as u128 * (nx * ny + views * cols) as u128;
         let least = if self.is_gridded()? { SLAB } else { 4 * SLAB };
-        Ok(((STREAMED / slice_bytes) as usize).next_multiple_of(SLAB).max(least))
+        // The rows beside a slab are read again for the next one, so they should be the lesser part.
+        let worth_halo = self.source.halo().saturating_mul(8).min(self.division.slices.len());
+        Ok(((STREAMED / slice_bytes) as usize).max(worth_halo).next_multiple_of(SLAB).max(least))
     }
 
     fn sized(&self, thickness: usize, batch: usize, overlaps: bool) -> Result<Plan> {
