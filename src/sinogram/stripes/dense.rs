@@ -162,7 +162,7 @@ impl<T: Real> Scale<'_, T> {
 
         // What is round about the axis cancels against its mirror image, and stripes do not.
         for (col, guess) in guesses.iter_mut().enumerate() {
-            let (square, error) = match self.row.mirror(col as f64) {
+            let (square, error) = match self.row.mirror(col as f64, 0) {
                 Some(place) => {
                     let odd = steady[col] - interpolated(steady, place);
                     (T::of(0.5) * odd * odd, T::of(0.5) * (error[col] + interpolated(error, place)))
@@ -173,13 +173,16 @@ impl<T: Real> Scale<'_, T> {
         }
         self.lower_ceiling(guesses, local, dense);
 
+        // The finest detail of a thin wall depends on where within a cell it falls, which differs between the two sides.
+        let over_mirror = T::of(if self.step == 1 { 8.0 * OVER_MIRROR } else { OVER_MIRROR });
         for col in 0..cols {
             let near = |place: f64| [place - 1.0, place, place + 1.0].map(|near| interpolated(power, near.max(0.0)));
-            let mirrored =
-                self.row.mirror(col as f64).map_or(power[col], |place| near(place).into_iter().fold(T::zero(), larger));
+            let mirrored = self
+                .row
+                .mirror(col as f64, 2 * self.step)
+                .map_or(power[col], |place| near(place).into_iter().fold(T::zero(), larger));
             let outline = outline[col] * T::of(self.step as f64 / (self.row.strength * self.row.strength));
-            let explained =
-                larger(larger(T::of(OVER_MIRROR) * mirrored, T::of(OVER_MOVING) * self.moving[col]), outline);
+            let explained = larger(larger(over_mirror * mirrored, T::of(OVER_MOVING) * self.moving[col]), outline);
             let lone = if self.row.has_opposite_views() { power[col] - explained } else { T::zero() };
             let stripes = larger(dense[col], lone);
             let resting = smaller(power[col], larger(mirrored, outline)) - T::of(PEAK * self.row.strength) * dense[col];

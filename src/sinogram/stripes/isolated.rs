@@ -17,7 +17,7 @@ pub const LINES: usize = GROUPS + 7;
 const STEADINESS: f64 = 1.75;
 /// A flank with this share of its mirror image across the axis may be the object's.
 const MIRRORED: f64 = 0.4;
-/// A stripe keeps over this share of its height in the groups that face each other, even with what lies opposite taken away.
+/// A stripe keeps over this share of its height in nearly every group, and also with what lies opposite taken away.
 const LEFT: f64 = 0.25;
 /// The edges by which a mirror image may be out of place.
 const SLACK: usize = 2;
@@ -160,17 +160,32 @@ impl<'a, T: Real> Flanks<'a, T> {
     fn may_be_object(&self, run: &RangeInclusive<usize>, means: &[T]) -> bool {
         let width = run.end() - run.start();
         let flanks = [*run.start(), *run.end()].map(|edge| self.about(edge));
-        if flanks
-            .iter()
-            .any(|flank| self.opposed_height(flank.clone()) / sum(&self.steady[flank.clone()]).wide() < LEFT)
-        {
+        let is_opposed = |flank: &Range<usize>| self.opposed_height(flank.clone()) / self.height(flank) >= LEFT;
+        if !flanks.iter().all(is_opposed) {
             return true;
         }
         if self.is_box(run, means) {
             return false;
         }
+        // A rod that covers the axis never leaves it.
+        let holds_axis = |center: f64| (*run.start() as f64..*run.end() as f64 + 1.0).contains(&center);
+        if self.row.center.is_some_and(holds_axis) || !self.is_ever_present(&flanks) {
+            return true;
+        }
         let [first, last] = flanks.map(|flank| self.is_mirrored(flank).unwrap_or(width > self.row.widest_unmirrored));
         if width <= NARROW { first && last } else { first || last }
+    }
+
+    /// Whether two flanks show in nearly all groups, as those of a stripe must. What lingers for most of a scan has left in the rest.
+    fn is_ever_present(&self, flanks: &[Range<usize>; 2]) -> bool {
+        let share = |jumps: &[T], flank: &Range<usize>| sum(&jumps[flank.clone()]).wide() / self.height(flank);
+        let groups = self.jumps.chunks(self.steady.len());
+        let absences = groups.clone().filter(|jumps| share(jumps, &flanks[0]) + share(jumps, &flanks[1]) < 2.0 * LEFT);
+        10 * absences.count() <= groups.len()
+    }
+
+    fn height(&self, edges: &Range<usize>) -> f64 {
+        sum(&self.steady[edges.clone()]).wide()
     }
 
     /// The mean height of some edges in the [opposed groups](Row::opposed_groups).
@@ -198,14 +213,14 @@ impl<'a, T: Real> Flanks<'a, T> {
     /// Whether a flank has its mirror image across the axis, give or take a little. There is no answer if that is off the detector, or
     /// if the views do not go far enough round to show it.
     fn is_mirrored(&self, flank: Range<usize>) -> Option<bool> {
-        let start = (self.row.mirror(flank.end as f64)? + 0.5) as usize;
-        let end = (self.row.mirror(flank.start as f64)? + 0.5) as usize;
-        let height = sum(&self.steady[flank.clone()]).wide();
+        let start = (self.row.mirror(flank.end as f64, self.search.trend / 4)? + 0.5) as usize;
+        let end = (self.row.mirror(flank.start as f64, self.search.trend / 4)? + 0.5) as usize;
+        let height = self.height(&flank);
         let starts = start.saturating_sub(SLACK)..=start + SLACK;
         let ends = end.saturating_sub(SLACK)..=(end + SLACK).min(self.steady.len());
         let opposites =
             starts.flat_map(|start| ends.clone().filter(move |&end| end > start).map(move |end| start..end));
-        if opposites.clone().any(|edges| -sum(&self.steady[edges]).wide() / height > MIRRORED) {
+        if opposites.clone().any(|edges| -self.height(&edges) / height > MIRRORED) {
             return Some(true);
         }
         // In half a turn, a tube that is a little off the axis has its mirror image only at the other end of the scan.

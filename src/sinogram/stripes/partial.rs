@@ -45,8 +45,8 @@ pub fn remove<T: Real>(row: &Row, means: &mut [T], mut work: Workspace<T>) -> Re
 
     power.fill(T::zero());
     for (group, lasting) in lasting.chunks_mut(len).enumerate() {
-        let near: [&[T]; WINDOW] =
-            core::array::from_fn(|k| &jumps[reflected(group + k, WINDOW / 2, groups) * len..][..len]);
+        let first = group.saturating_sub(WINDOW / 2).min(groups - WINDOW);
+        let near: [&[T]; WINDOW] = core::array::from_fn(|k| &jumps[(first + k) * len..][..len]);
         for edge in 0..len {
             lasting[edge] = median::<T, WINDOW>(core::array::from_fn(|k| near[k][edge]));
         }
@@ -60,8 +60,12 @@ pub fn remove<T: Real>(row: &Row, means: &mut [T], mut work: Workspace<T>) -> Re
     // The two edges of a stripe need agree only in how they change.
     lines::mean_line(lasting, usual);
     lines::subtract_line(lasting, usual);
-    Runs { jumps: &*lasting, widest: row.widest, closure: 0.4 }
-        .for_each(open, |run, open| subtract(run, open, jumps, means));
+    Runs { jumps: &*lasting, widest: row.widest, closure: 0.4 }.for_each(open, |run, open| {
+        let width = run.end() - run.start();
+        if ![*run.start(), *run.end()].into_iter().any(|edge| sways(row, lasting, edge, width)) {
+            subtract(run, open, jumps, means);
+        }
+    });
     Ok(())
 }
 
@@ -82,7 +86,7 @@ impl<T: Real> Changes<'_, T> {
         let beside = |distance: usize| [edge.saturating_sub(distance), (edge + distance).min(len - 1)];
         let stands_out =
             |side: usize| power > CONTRAST * (running_median(self.power, side, 9).wide() + ROUNDING * ROUNDING);
-        if !beside(5).into_iter().all(stands_out) || self.sways(edge, row) {
+        if !beside(5).into_iter().all(stands_out) {
             return false;
         }
         let peak = column(self.lasting, len, edge)
@@ -99,19 +103,23 @@ impl<T: Real> Changes<'_, T> {
         let dwell = DWELL + nearness * nearness;
         beside(3).into_iter().all(|side| power > dwell * power_about(side).wide())
     }
+}
 
-    /// Whether an edge across the axis changes in step with this one, as the walls of a tube do that is a little off the axis.
-    fn sways(&self, edge: usize, row: &Row) -> bool {
-        let len = self.power.len();
-        let Some(place) = row.mirror(edge as f64 + 1.0).map(|place| (place + 0.5) as usize) else { return false };
-        let own = self.power[edge].wide();
-        (place.saturating_sub(3)..(place + 4).min(len)).any(|other| {
-            let power = self.power[other].wide();
-            let pairs = column(self.lasting, len, edge).zip(column(self.lasting, len, other));
-            let product: f64 = pairs.map(|(a, b)| a.wide() * b.wide()).sum();
-            power > 0.1 * own && product * product > 0.3 * own * power
-        })
-    }
+/// Whether an edge across the axis changes in step with this one, as the walls of a tube do that is a little off the axis. Such a
+/// wall is found within about its own `width` of the mirror image.
+fn sways(row: &Row, lasting: &[impl Real], edge: usize, width: usize) -> bool {
+    let len = row.cols - 1;
+    let Some(place) = row.mirror(edge as f64 + 1.0, 0).map(|place| (place + 0.5) as usize) else { return false };
+    let product = |a: usize, b: usize| {
+        column(lasting, len, a).zip(column(lasting, len, b)).map(|(a, b)| (a * b).wide()).sum::<f64>()
+    };
+    let own = product(edge, edge);
+    let reach = width.clamp(3, 8);
+    (place.saturating_sub(reach)..(place + reach + 1).min(len)).any(|other| {
+        let power = product(other, other);
+        let shared = product(edge, other);
+        power > 0.1 * own && shared * shared > 0.3 * own * power
+    })
 }
 
 /// Subtracts from each group the stripe between the open edges of a run, as the mean of its heights from the left and from the right.

@@ -21,10 +21,10 @@ pub struct Row {
 }
 
 impl Row {
-    /// The place as far from the axis on its other side, if the detector reaches there.
-    pub fn mirror(&self, place: f64) -> Option<f64> {
+    /// The place as far from the axis on its other side, if the detector reaches there, with `margin` columns to spare.
+    pub fn mirror(&self, place: f64, margin: usize) -> Option<f64> {
         let opposite = 2.0 * self.center? - place;
-        (0.0..=(self.cols - 1) as f64).contains(&opposite).then_some(opposite)
+        (margin as f64..=(self.cols - 1) as f64 - margin as f64).contains(&opposite).then_some(opposite)
     }
 
     /// Whether the views go far enough round for the last to see the mirror image of the first.
