@@ -21,6 +21,8 @@ const VIEWS: usize = 600;
 const MOST_OBLIQUITY: f64 = 0.02;
 /// A polynomial that adds a smaller share to the peak is not worth applying.
 const LEAST_HARDENING: f64 = 0.02;
+/// One that adds a larger share is not dropped without a warning.
+const CLEAR_HARDENING: f64 = 0.1;
 /// Hardening explains nearly all that is uneven in one material. A dense shell about a light core leaves more than this share.
 const MOST_LEFT: f64 = 0.35;
 /// An object is of one material if it is less uneven than this, and has less than this share of others.
@@ -129,25 +131,27 @@ fn field(rows: &Rows, detector: &Detector) -> Result<Grid> {
 
 fn judge(cupping: Cupping, peak: f64) -> Found {
     let Cupping { coefficients, before, after, foreign, .. } = cupping;
-    let is_hardened = coefficients[1] + coefficients[2] > LEAST_HARDENING;
+    let hardening = coefficients[1] + coefficients[2];
+    let is_hardened = hardening > LEAST_HARDENING;
     let is_explained = is_hardened && after < MOST_LEFT * before && foreign < MIXED;
     // In four digits, the coefficients that are reported are easily given again, for the same result.
     let rounded = |value: f64| format!("{value:.3e}").parse().unwrap_or(value);
     let terms = (0..).zip(coefficients).filter(|&(order, term)| order < 2 || term != 0.0);
     let polynomial = Vec::from_iter(terms.map(|(order, term)| rounded(term / peak.powi(order))));
-    let percent = 100.0 * foreign;
+    // Adding zero turns the −0 of an empty sum into 0.
+    let percent = 100.0 * foreign + 0.0;
     if is_explained {
         let warning = (foreign > PURE).then(|| warning!(BeamHardening:
             "the object is not of one material: beam hardening is corrected for the main one, but {percent:.0}% of it is of others, "
             "whose values are wrong and may cast streaks"));
         return Found { coefficients: polynomial, warning };
     }
-    if before < EVEN && foreign < PURE {
+    if before < EVEN && foreign < PURE && hardening < CLEAR_HARDENING {
         return Found { coefficients: vec![1.0], warning: None };
     }
     let uneven = 100.0 * after;
     let finding = format!(
-        "the object is not of one material (at best it is uneven by {uneven:.0}%, and {percent:.0}% of it is far off)"
+        "the object is not of one material (at best it is uneven by {uneven:.1}%, and {percent:.0}% of it is far off)"
     );
     if !is_hardened {
         return Found::none(finding);

@@ -106,7 +106,7 @@ impl Law {
 
 /// The RMS residual of the patches, in two parts.
 struct Scatter {
-    /// What neighbouring patches have in common.
+    /// What neighbouring patches have in common, and the steps that run between them.
     systematic: f64,
     noise: f64,
 }
@@ -160,7 +160,15 @@ impl Trust {
             products += weight * left * right;
             differences += weight * 0.5 * (left - right) * (left - right);
         }
-        Scatter { systematic: libm::sqrt(products.max(0.0) / weights), noise: libm::sqrt(differences / weights) }
+        // Across the border of another material neighbours differ, as they do in noise. But then the pair beside them differs alike.
+        let mut steps = 0.0;
+        for square in patches.squares() {
+            let weight = square.iter().map(|patch| self.weight(patch)).fold(f64::INFINITY, f64::min);
+            let [a, b, c, d] = square.map(|patch| law.residual(&patch));
+            steps += weight * 0.5 * ((b - a) * (d - c) + (c - a) * (d - b));
+        }
+        let systematic = libm::sqrt((products.max(0.0) + steps.max(0.0)) / weights);
+        Scatter { systematic, noise: libm::sqrt(differences / weights) }
     }
 }
 

@@ -117,6 +117,18 @@ impl<'a, T: Real> Patches<'a, T> {
         self.iter().filter(|patch| patch.is_material).count()
     }
 
+    /// The squares of four patches of the material, each in reading order.
+    pub fn squares(&self) -> impl Iterator<Item = [Patch; 4]> {
+        let tiles = self.side.div_ceil(TILE);
+        let square = move |last: usize| {
+            let [a, b, c, d] = [tiles + 1, tiles, 1, 0].map(|back| self.patch(last - back, true));
+            Some([a?, b?, c?, d?])
+        };
+        (0..self.sums.len())
+            .filter(move |tile| tile % tiles > 0 && !(tile / tiles).is_multiple_of(tiles))
+            .filter_map(square)
+    }
+
     /// The pairs of patches of one kind that lie side by side.
     pub fn neighbours(&self) -> impl Iterator<Item = [Patch; 2]> {
         let tiles = self.side.div_ceil(TILE);
