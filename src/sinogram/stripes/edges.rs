@@ -35,15 +35,14 @@ pub struct Runs<'a, T> {
 }
 
 impl<T: Real> Runs<'_, T> {
-    /// `open` is not zero at the edges that take part. `found` is given each run's first and last edge, and `open`, from which the
-    /// run is then cleared. Narrow runs come first, so that no edge of a narrow stripe is paired with a distant one.
-    pub fn for_each(&self, open: &mut [T], mut found: impl FnMut(RangeInclusive<usize>, &[T])) {
+    /// `open` is not zero at the edges that take part. `found` is given each run's first and last edge, and `open`, from which it
+    /// clears the edges that it is done with. Narrow runs come first, so that no edge of a narrow stripe is paired with a distant one.
+    pub fn for_each(&self, open: &mut [T], mut found: impl FnMut(RangeInclusive<usize>, &mut [T])) {
         let mut width = 1;
         loop {
             for first in 0..open.len() {
                 if let Some(last) = self.end(first, width, open) {
                     found(first..=last, open);
-                    open[first..=last].fill(T::zero());
                 }
             }
             if width >= self.widest {

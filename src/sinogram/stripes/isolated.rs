@@ -21,8 +21,6 @@ const MIRRORED: f64 = 0.4;
 const LEFT: f64 = 0.25;
 /// The edges by which a mirror image may be out of place.
 const SLACK: usize = 2;
-/// Stripes of up to so many columns are common enough that one flank finds a mirror image by chance.
-const NARROW: usize = 4;
 
 /// One search, for flanks of some width.
 #[derive(Clone, Copy)]
@@ -52,9 +50,13 @@ pub fn remove<T: Real>(row: &Row, means: &mut [T], mut work: Workspace<T>) -> Re
         flanks.measure(heights);
         open.copy_from_slice(heights);
         Runs { jumps: &*heights, widest: row.widest, closure: search.closure }.for_each(open, |run, open| {
-            if !flanks.may_be_object(&run, means) {
-                flanks.subtract(run, open, means);
+            let is_object = flanks.may_be_object(&run, means);
+            if is_object == [false; 2] {
+                flanks.subtract(run.clone(), open, means);
             }
+            // A stripe beside a wall may have been paired with the wall's flank. Its own stays open for its true partner.
+            let spared = [usize::from(is_object == [false, true]), usize::from(is_object == [true, false])];
+            open[run.start() + spared[0]..=run.end() - spared[1]].fill(T::zero());
         });
     }
     Ok(())
@@ -156,24 +158,23 @@ impl<'a, T: Real> Flanks<'a, T> {
         median_of(heights.map(|height| (height - usual).abs())).wide()
     }
 
-    /// Whether the flanks at the ends of a run could be those of a tube about the axis, or of something that lingers.
-    fn may_be_object(&self, run: &RangeInclusive<usize>, means: &[T]) -> bool {
+    /// Whether each flank at the ends of a run could be that of a tube about the axis, or of something that lingers.
+    fn may_be_object(&self, run: &RangeInclusive<usize>, means: &[T]) -> [bool; 2] {
         let width = run.end() - run.start();
         let flanks = [*run.start(), *run.end()].map(|edge| self.about(edge));
         let is_opposed = |flank: &Range<usize>| self.opposed_height(flank.clone()) / self.height(flank) >= LEFT;
         if !flanks.iter().all(is_opposed) {
-            return true;
+            return [true; 2];
         }
         if self.is_box(run, means) {
-            return false;
+            return [false; 2];
         }
         // A rod that covers the axis never leaves it.
         let holds_axis = |center: f64| (*run.start() as f64..*run.end() as f64 + 1.0).contains(&center);
         if self.row.center.is_some_and(holds_axis) || !self.is_ever_present(&flanks) {
-            return true;
+            return [true; 2];
         }
-        let [first, last] = flanks.map(|flank| self.is_mirrored(flank).unwrap_or(width > self.row.widest_unmirrored));
-        if width <= NARROW { first && last } else { first || last }
+        flanks.map(|flank| self.is_mirrored(flank).unwrap_or(width > self.row.widest_unmirrored))
     }
 
     /// Whether two flanks show in nearly all groups, as those of a stripe must. What lingers for most of a scan has left in the rest.
@@ -203,11 +204,13 @@ impl<'a, T: Real> Flanks<'a, T> {
         if self.search.levels > 0 || self.row.center.is_some() && is_about_axis {
             return false;
         }
-        let slope = |edge: usize| median_of(means.chunks(self.row.cols).map(|line| line[edge + 1] - line[edge]));
-        let edges =
-            [run.start().saturating_sub(1), *run.start(), *run.end(), (run.end() + 1).min(self.steady.len() - 1)];
-        let [before, rise, fall, after] = edges.map(slope);
-        (rise + fall - before - after).abs() + (before - after).abs() < T::of(0.15) * (rise - fall).abs()
+        let [first, last] = [*run.start(), *run.end()];
+        let edges = [first.saturating_sub(1), first, last, (last + 1).min(self.steady.len() - 1)];
+        let slopes = means.chunks(self.row.cols).map(|line| edges.map(|edge| line[edge + 1] - line[edge]));
+        let gap = median_of(slopes.clone().map(|[before, rise, fall, after]| rise + fall - before - after));
+        let bend = median_of(slopes.clone().map(|[before, _, _, after]| before - after));
+        let height = median_of(slopes.map(|[_, rise, fall, _]| T::of(0.5) * (rise - fall)));
+        gap.abs() + bend.abs() < T::of(0.3) * height.abs()
     }
 
     /// Whether a flank has its mirror image across the axis, give or take a little. There is no answer if that is off the detector, or

@@ -63,8 +63,9 @@ pub fn remove<T: Real>(row: &Row, means: &mut [T], mut work: Workspace<T>) -> Re
     Runs { jumps: &*lasting, widest: row.widest, closure: 0.4 }.for_each(open, |run, open| {
         let width = run.end() - run.start();
         if ![*run.start(), *run.end()].into_iter().any(|edge| sways(row, lasting, edge, width)) {
-            subtract(run, open, jumps, means);
+            subtract(run.clone(), open, jumps, means);
         }
+        open[run].fill(T::zero());
     });
     Ok(())
 }
