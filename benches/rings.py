@@ -152,7 +152,8 @@ def draw(program: str, data: Path) -> None:
             axis.set_title(title, fontsize=10)
             axis.set_axis_off()
     figure.canvas.draw()
-    grey = np.asarray(figure.canvas.renderer.buffer_rgba())[..., 0]
+    # One channel of 64 levels keeps the file small.
+    grey = np.asarray(figure.canvas.renderer.buffer_rgba())[..., 0] | 3
     Picture.fromarray(grey).save(DOCS / "rings.png", optimize=True)
 
 

@@ -58,6 +58,19 @@ def test_a_scan_gives_the_commands_result(counts: Path, flags: str, keywords: di
     assert raysum.reconstruct(scan, out=out, **keywords) is out and np.array_equal(out, expected)
 
 
+def test_a_pickled_scan_has_the_commands_corrections(tmp_path: Path) -> None:
+    geometry = raysum.Geometry(detector=(64, 12), angles_deg=range(0, 180, 2))
+    thickness = Phantom([Ellipsoid((2, 1, 0), (26, 24, 99), 0.04)]).project(geometry)
+    np.save(tmp_path / "counts.npy", 1e4 * np.exp(2 - 2 * np.sqrt(1 + thickness)))
+    flags = "--rings --ring-strength 1.5 --paganin 50 --energy 20 --distance 10 --pitch 0.01 --beam-hardening auto"
+    expected, theirs = command(tmp_path / "counts.npy", f"{flags} --angles-deg 0:2")
+    keywords = {"rings": True, "ring_strength": 1.5, "paganin": 50, "energy": 20, "distance": 10, "pitch": 0.01}
+    scan = raysum.Scan(tmp_path / "counts.npy", flat=1e4, angles_deg="0:2", beam_hardening="auto", **keywords)
+    ours: dict[str, Any] = {}
+    np.testing.assert_array_equal(raysum.reconstruct(pickle.loads(pickle.dumps(scan)), report=ours), expected)
+    assert ours["beam_hardening"] == theirs["beam_hardening"] and len(ours["beam_hardening"]) > 1
+
+
 @pytest.mark.parametrize("method", ["fbp", "tv", "roi"])
 def test_its_arrays_give_it_too(counts: Path, method: str) -> None:
     scan = raysum.Scan(counts, flat=1e4, angles_deg="0:4", crop=(slice(None), slice(8, 11)))
