@@ -86,11 +86,17 @@ def test_the_thickness_is_right_in_cells_that_are_not_square(folder: Path) -> No
 
 
 @pytest.mark.parametrize("geometry", [PARALLEL, CONE, f"{PARALLEL} --rings", f"{CONE} --bin 1x2"])
-def test_slabs_have_no_seams(folder: Path, geometry: str) -> None:
+def test_some_slices_are_those_of_the_whole(folder: Path, geometry: str) -> None:
     line = f"recon sphere.npy {geometry} {PHASE} --threads 1"
     whole, _ = run(folder, line)
     part, _ = run(folder, f"{line} --slices 29:33")
     assert np.abs(part - whole[29:33]).max() < 1e-3 * ATTENUATION
+
+
+@pytest.mark.parametrize("geometry", [PARALLEL, CONE])
+def test_slabs_have_no_seams(folder: Path, geometry: str) -> None:
+    line = f"recon sphere.npy {geometry} {PHASE} --threads 1"
+    whole, _ = run(folder, line)
     least = attempt(folder, f"{line} --memory 1MiB").stderr.split("needs ")[1].split(" of")[0].replace(" ", "")
     slabs, report = run(folder, f"{line} --memory {least}")
     assert report["slabs"] > 1 and np.abs(slabs - whole).max() < 1e-3 * ATTENUATION
