@@ -5,20 +5,22 @@
 //! |---|---|
 //! | turn counts into line integrals and weights | [`to_line_integrals`], [`count_weights`] |
 //! | mend dead cells and wild samples | [`mark_dead_cells`], [`mark_faulty_cells`], [`mark_outliers`]; [`fill_marked`] |
-//! | remove flux drift and rings | [`air_levels`], [`remove_stripes`] |
+//! | remove flux drift and rings | [`air_levels`], [`StripeFilter`] |
+//! | turn the fringes of phase contrast into thickness | [`Paganin`], [`paganin_length`] |
 //! | find the rotation axis; join cells | [`find_center`], [`estimate_center`]; [`bin`] |
 //! | remove noise and blur, one view at a time | [`SplineSmoother`], [`Pwls`], [`PenalizedLikelihood`]; [`smoothing_weight`] |
 //! | fill in missing rays, one view at a time | [`interpolate_gaps`], [`mirror`] |
 //! | fill them in from a whole slice | [`LegendreRestoration`], [`ChebyshevCompletion`]; [`Outline`] |
 //! | go between a scan and a parallel sinogram | [`Lattice`], [`Sampler`] |
 //! | leave rays out | [`mask_region`]; [`metal_threshold`] and [`mask_shadow`] |
-//! | linearise the scan of one material | [`air_mode`], [`Hardening`], [`apply_polynomial`], [`fit_cylinder`] |
+//! | linearise the scan of one material | [`air_mode`], [`Hardening`], [`Cupping`], [`apply_polynomial`], [`fit_cylinder`] |
 //! | judge the data | [`noise_level`], [`consistency_residual`] |
 
 mod binning;
 mod center;
 mod chebyshev;
 mod crosstalk;
+mod cupping;
 mod cylinder;
 mod defects;
 mod drift;
@@ -34,6 +36,7 @@ mod noise;
 mod normalize;
 mod opposites;
 mod outline;
+mod paganin;
 mod pwls;
 mod rebin;
 mod residual;
@@ -47,6 +50,7 @@ pub use binning::{Binning, bin};
 pub use center::{CenterEstimate, Mismatch, estimate_center, find_center, find_center_scratch_len, opposite_mismatch};
 pub use chebyshev::ChebyshevCompletion;
 pub use crosstalk::Crosstalk;
+pub use cupping::Cupping;
 pub use cylinder::fit_cylinder;
 pub use defects::{fill_marked, mark_dead_cells, mark_faulty_cells, mark_not_finite, mark_outliers};
 pub use drift::{air_levels, air_levels_scratch_len, air_mode, brightest_level};
@@ -62,12 +66,13 @@ pub(crate) use noise::NoiseSurvey;
 pub use noise::{noise_level, noise_level_scratch_len};
 pub use normalize::{DEFAULT_FLOOR, Repairs, count_weights, mean_frame, subtract_air, to_line_integrals};
 pub use outline::Outline;
+pub use paganin::{Paganin, paganin_length};
 pub use pwls::Pwls;
 pub use residual::{consistency_residual, consistency_residual_scratch_len};
 pub use sampler::Sampler;
 pub use smoothing::{smoothing_weight, smoothing_weight_scratch_len};
 pub use spline::{Response, SplineSmoother};
-pub use stripes::{remove_stripes, remove_stripes_scratch_len};
+pub use stripes::{StripeFilter, remove_stripes, remove_stripes_scratch_len};
 pub use tiles::Tiling;
 
 use crate::error::check;

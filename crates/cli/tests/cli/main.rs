@@ -9,6 +9,7 @@ mod errors;
 mod files;
 mod flaws;
 mod grids;
+mod hardening;
 mod library;
 mod memory;
 mod misaligned;
@@ -20,6 +21,7 @@ mod raw;
 mod real_data;
 mod reconstruction;
 mod repair;
+mod rings;
 #[cfg(unix)]
 mod safety;
 mod shortcuts;

@@ -1,16 +1,19 @@
 //! The way from the stored values of some detector rows to their mended line integrals.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
+use raysum::Executor;
 use raysum::sinogram::{self, Binning, DEFAULT_FLOOR};
-use raysum::{Executor, Workspace};
 use raysum_io::{Span, memory};
 
 use super::band::{Band, Fields, NO_SIGNAL};
-use super::findings::{Mended, Projections};
+use super::findings::{Mended, Projections, Survey};
+use super::phase::Retrieval;
 use super::{field_faults, photons, zingers};
 use crate::error::{Error, Result};
 use crate::geometry::crop::Crop;
-use crate::machine::{Number, scratch};
+use crate::machine::Number;
 use crate::message::message;
 use crate::options::scan::DataOptions;
 use crate::options::values::{DataKind, NanPolicy, OutlierPolicy};
@@ -28,6 +31,8 @@ pub struct Converter {
     pub crop: Crop,
     /// Whether low counts are their own weights, for a method that follows their likelihood. Otherwise they are steadied.
     pub keeps_counts: bool,
+    /// There is none until the geometry is known.
+    pub phase: Option<Retrieval>,
 }
 
 impl Converter {
@@ -53,15 +58,19 @@ impl Converter {
         if self.mends() { HALO } else { 0 }
     }
 
+    /// The binned rows that are read to make these.
+    pub fn rows_read(&self, rows: &Range<usize>) -> Range<usize> {
+        self.phase.map_or(rows.clone(), |phase| phase.widened(rows))
+    }
+
     /// The places, among so many views, of those in which faulty cells are looked for.
     pub fn sample(&self, views: usize) -> Span {
         Span::new(0..if self.mends_outliers() { views } else { 0 }, views.div_ceil(SAMPLE))
     }
 
-    /// By default about a fiftieth of the detector, since the stripes of a finer one are more cells wide.
-    pub fn ring_width(&self) -> Option<usize> {
-        let usual = (self.crop.cols.len() / self.crop.bin[0] / 50).clamp(7, 21) | 1;
-        self.options.rings.then_some(self.options.ring_width.unwrap_or(usual))
+    /// The polynomial for beam hardening, as it is given or was found. It is empty if there is none.
+    pub fn polynomial<'a>(&'a self, survey: &'a Survey) -> &'a [f64] {
+        if self.options.finds_beam_hardening { &survey.beam_hardening } else { &self.options.beam_hardening }
     }
 
     /// The frames that are worked on at once, so that their marks take little memory.
@@ -131,7 +140,9 @@ impl Converter {
         let size = [self.crop.cols.len() / self.crop.bin[0], band.own.len() / self.crop.bin[1]];
         let binned = size[0] * size[1];
         let group = (Self::group_len(cells, executor) / executor.thread_count()).min(views);
-        let binning = if self.kind == DataKind::LineIntegrals { Binning::Mean } else { Binning::Transmission };
+        // Fringes cancel only in the transmission.
+        let bins_transmission = self.kind != DataKind::LineIntegrals || self.phase.is_some();
+        let binning = if bins_transmission { Binning::Transmission } else { Binning::Mean };
         let is_weighted = wanted && self.has_weights();
         let mut weights = is_weighted.then(|| memory::zeros("the weights", &[views, binned])).transpose()?;
         let mut own_weights = weights.iter_mut().flat_map(|all| all.chunks_mut(group * binned));
@@ -160,13 +171,6 @@ impl Converter {
         }
         data.truncate(views * binned);
         data.shrink_to_fit();
-        if let Some(width) = self.ring_width() {
-            let mut buffer = scratch(sinogram::remove_stripes_scratch_len(size[0], views, executor))?;
-            sinogram::remove_stripes(size, width, &mut data, Workspace::new(&mut buffer, executor))?;
-        }
-        if !self.options.beam_hardening.is_empty() {
-            sinogram::apply_polynomial(&self.options.beam_hardening, &mut data, executor)?;
-        }
         Ok((Projections { data, weights }, mended))
     }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use raysum::Executor;
-use raysum::sinogram::{self, Binning};
+use raysum::sinogram::{self, Binning, StripeFilter};
 use raysum_io::{Center, Span, memory};
 
 use super::decoded::{Decoded, Request};
@@ -73,7 +73,7 @@ impl Reader {
         }
         Ok(Self {
             input,
-            converter: Converter { options: options.clone(), kind, crop, keeps_counts: false },
+            converter: Converter { options: options.clone(), kind, crop, keeps_counts: false, phase: None },
             views,
             flat,
             dark,
@@ -110,7 +110,7 @@ impl Reader {
         machine: &mut Machine,
     ) -> Result<u128> {
         let crop = self.converter.crop;
-        let own = crop.unbinned(rows);
+        let own = crop.unbinned(&self.converter.rows_read(rows));
         // A band reads its neighbours too, and further ones to fill in a dead row.
         let near = own.start.saturating_sub(2 * HALO)..crop.rows.len().min(own.end + 2 * HALO);
         let rows = BTreeSet::from_iter(near.chain(PilotRows::new(&crop, Some(geometry)).rows.iter()));
@@ -279,7 +279,7 @@ impl Reader {
 
         let group = Converter::group_len(cells, executor).min(views);
         let converting = frames(if converter.mends() || crop.cells_per_bin() > 1 { 2 * group } else { 0 }, cells);
-        let stripes = sinogram::remove_stripes_scratch_len(crop.cols.len(), views, executor);
+        let stripes = StripeFilter::scratch_len(crop.cols.len() / crop.bin[0], executor);
         let rings = frames(usize::from(converter.options.rings), stripes);
         let weights = frames(if weighted { views } else { 0 }, binned_cells);
         ReadingBytes {

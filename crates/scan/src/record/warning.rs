@@ -68,6 +68,10 @@ pub enum WarningKind {
     SteepHelix,
     /// Alignment left the geometry as it is stated, or doubts what it found.
     Alignment,
+    /// Beam hardening could not be measured, or the object is not of one material.
+    BeamHardening,
+    /// Phase retrieval lacks rows that it needs, or its distance is not the geometry's.
+    Phase,
 }
 
 impl WarningKind {
@@ -104,6 +108,8 @@ impl WarningKind {
             Self::HelixEnds => "helix-ends",
             Self::SteepHelix => "steep-helix",
             Self::Alignment => "alignment",
+            Self::BeamHardening => "beam-hardening",
+            Self::Phase => "phase",
         }
     }
 }
