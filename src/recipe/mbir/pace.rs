@@ -34,9 +34,9 @@ struct PowerLaw {
 }
 
 /// The primal step times the curvature.
-const STEP: PowerLaw = PowerLaw { constant: -0.615, noise: -0.949, views: -0.507 };
+const STEP: PowerLaw = PowerLaw { constant: -0.587, noise: -0.881, views: -0.614 };
 /// The filter's level, over the rays' deviation times the root of the primal step.
-const LEVEL: PowerLaw = PowerLaw { constant: -0.072, noise: -0.257, views: 0.123 };
+const LEVEL: PowerLaw = PowerLaw { constant: 0.245, noise: -0.222, views: 0.113 };
 
 impl PowerLaw {
     /// It is level beyond the shares that it was fitted on.
