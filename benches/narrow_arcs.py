@@ -3,8 +3,8 @@
     pip install -r benches/requirements.txt
     python benches/narrow_arcs.py DATA RAYSUM [OTHER_RAYSUM] [--arcs DEG ...] [--seed N] [--shape free] [--sheet FILE]
 
-DATA holds the measured scans. The arcs are cut from the challenge's full scans `ta` and `tb`, and simulated for plates with six
-kinds of holes. The score is Matthews' correlation with the true plate. Seed 0 is the one that the recipe was tuned on.
+DATA holds the measured scans. The arcs are cut from the challenge's full scans `ta` and `tb`, and simulated for plates
+with six kinds of holes. The score is Matthews' correlation with the true plate. The recipe was tuned on seed 0.
 """
 
 import argparse
@@ -147,7 +147,9 @@ def plate(random: Generator, kind: str) -> Mask:
 def thicknesses(solid: Mask, angles: Array, center_error: float) -> Array:
     """The length of each ray in the plate, by ASTRA."""
     pixel = WIDTH / len(solid)
-    fan = astra.create_proj_geom("fanflat", PITCH / pixel, COLUMNS, np.radians(angles), SOD / pixel, (SDD - SOD) / pixel)
+    fan = astra.create_proj_geom(
+        "fanflat", PITCH / pixel, COLUMNS, np.radians(angles), SOD / pixel, (SDD - SOD) / pixel
+    )
     fan = astra.geom_postalignment(fan, center_error)
     projector = astra.create_projector("line_fanflat", fan, astra.create_vol_geom(*solid.shape))
     handle, lengths = astra.create_sino(solid.astype(np.float32), projector)
