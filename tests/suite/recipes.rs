@@ -16,8 +16,6 @@ fn iterative() -> impl Iterator<Item = Method> {
 fn image(method: Method, geometry: &Geometry, weights: Option<&[f32]>, data: &[f32]) -> Vec<f32> {
     let mut settings = Settings::default();
     settings.weights = weights;
-    // The masks of these tests hold nothing above 1.
-    settings.weights_are_counts = weights.is_some_and(|weights| weights.iter().any(|&weight| weight > 1.0));
     reconstruct_to_vec(method, geometry, &settings, data, serial()).unwrap().0
 }
 
@@ -79,7 +77,8 @@ fn every_recipe_beats_fbp_from_few_views_whatever_the_units() {
 fn counts_as_weights_help_where_rays_are_starved() {
     let (geometry, [data, weights, truth]) = head(90, 1.0, 0.6, 3000.0);
     assert!(weights.contains(&0.0));
-    for method in iterative() {
+    // `mbir` infers weights where it is given none. Its own tests give it counts.
+    for method in iterative().filter(|&method| method != Method::Mbir) {
         let [plain, weighted] = [None, Some(&weights[..])]
             .map(|weights| compare(&image(method, &geometry, weights, &data), &truth).relative_error());
         assert!(weighted < plain, "{method:?}: {weighted} weighted and {plain} not");

@@ -20,6 +20,9 @@ const AIR: f64 = 0.02;
 /// The fewest rays through air that show the colour of the noise.
 const LEAST_AIR: f64 = 500.0;
 
+/// The part of the model's error that counts. A close fit hides it from the residual, and draws a star round a sharp, dense body.
+const MODEL_SHARE: f64 = 0.75;
+
 /// The factor by which the residual can miss the errors. A fit takes up some of them, and leaves out some of the object's texture.
 const DOUBT: f64 = 1.25;
 
@@ -49,7 +52,17 @@ impl Errors {
         Self { deviation, edge_shift: 0.0 }
     }
 
-    /// Those that the residual of a projection shows. The deviation is no less than that of the noise.
+    /// The least that a problem has: its noise, or in very clean data the error of modelling the object by voxels.
+    pub fn least<T: Real>(problem: &Problem<T>) -> Self {
+        Self::even(problem.noise.max(MODEL_SHARE * libm::sqrt(problem.model_variance().max(0.0))))
+    }
+
+    /// The same weights, with all errors larger by a factor.
+    pub fn times(self, factor: f64) -> Self {
+        Self { deviation: factor * self.deviation, edge_shift: factor * self.edge_shift }
+    }
+
+    /// Those that the residual of a projection shows.
     pub fn of_residual<T: Real>(stage: &Problem<T>, projection: &[T], mut work: Workspace<T>) -> Result<Self> {
         let executor = work.executor();
         let bins = Bins::of_voxels(stage.geometry);
@@ -66,11 +79,12 @@ impl Errors {
         let slopes = spare;
         bins.measure(windows::slope, projection, slopes, executor);
 
+        let least = Self::least(stage);
         let residual = Residual { projection, weights, middle, top, slopes, executor };
-        let Some(found) = residual.in_shadow(stage.error) else { return Ok(Self::even(stage.noise)) };
+        let Some(found) = residual.in_shadow(stage.error) else { return Ok(least) };
         // Texture and correlated noise look alike within the object, but only the noise is in the air too.
         let likely = residual.colour_in_air().map_or(found.deviation, |colour| colour * stage.noise);
-        let deviation = likely.clamp(found.deviation / DOUBT, found.deviation * DOUBT).max(stage.noise);
+        let deviation = likely.clamp(found.deviation / DOUBT, found.deviation * DOUBT).max(least.deviation);
         let jitter = jitter(stage, projection, deviation) / bins.cells as f64;
         Ok(Self { deviation, edge_shift: found.edge_shift.max(jitter) })
     }

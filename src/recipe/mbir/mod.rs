@@ -1,7 +1,7 @@
 //! Model-based reconstruction: the primal-dual method of `tv`, with the [`AdaptiveWiener`] filter in the place
 //! of the prox, and with rays weighted by the errors that they are found to have.
 //!
-//! 1. A few iterations of `tv` clear the streaks of FBP, at a fifth of the filter's cost.
+//! 1. A few iterations of `tv` clear the streaks of FBP, at a fraction of the filter's cost.
 //! 2. A trial run with the filter fits the data as closely as their noise suggests.
 //! 3. What that run could not fit shows the [`Errors`] of the rays, and the main run weighs them by those.
 
@@ -53,7 +53,7 @@ fn workspace_len<T: Real>(projector: &Tally<T>, executor: Executor) -> Result<us
 fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspace<T>) -> Result<Outcome> {
     clear_streaks(problem, volume, work.scope())?;
 
-    let mut errors = Errors::even(problem.noise);
+    let mut errors = Errors::least(problem);
     for _ in 0..MOST_TRIALS {
         let assumed = errors.deviation;
         let (stage, rest) = Stage::new(problem, volume, work.scope())?;
@@ -69,6 +69,7 @@ fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspac
     problem.driver.record_in_data_units("ray_error", errors.deviation);
     problem.driver.summary.record("edge_error", Value::Number(errors.edge_shift));
 
+    let errors = errors.times(problem.driver.strength());
     let lacks_arc = problem.driver.summary.warnings().iter().any(|own| matches!(own, Warning::MissingArc { .. }));
     let (stage, rest) = Stage::new(problem, volume, work.scope())?;
     stage.filter(errors, volume, rest, |driver, rounds, sampling| driver.run(rounds, sampling.tolerance(lacks_arc)))
@@ -116,7 +117,7 @@ impl<'a, 'o, T: Real> Stage<'a, 'o, T> {
         errors.distrust_edges(&mut problem, projection, work.scope())?;
         let typical_weight = centre_weights(problem.weights.as_deref_mut().unwrap_or_default(), projection, executor);
         let sampling = Sampling::of(&problem, projection, executor);
-        let pace = Pace::new(sampling, problem.driver.strength() * errors.deviation / libm::sqrt(typical_weight));
+        let pace = Pace::new(sampling, errors.deviation / libm::sqrt(typical_weight));
 
         let mut prox = Filtering::new(problem.geometry.grid().shape(), pace.level_factor, problem.bounds, &mut work)?;
         let iterate = work.take(volume.len())?;

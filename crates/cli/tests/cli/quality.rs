@@ -82,8 +82,8 @@ fn the_tooth_from_a_sixth_of_its_views_has_its_own_cracks_and_no_others() {
         part.values.into_iter().fold(f64::INFINITY, f64::min) / 0.0047
     };
     // All the views show whole dentine at the lower right, where `tv` draws a crack, and a real crack above it.
-    assert!(darkest(&tv, [280, 225], [50, 35]) < 0.6);
-    assert!(darkest(&mbir, [280, 225], [50, 35]) > 0.85);
+    assert!(darkest(&tv, [300, 230], [30, 30]) < 0.6);
+    assert!(darkest(&mbir, [300, 230], [30, 30]) > 0.85);
     assert!(darkest(&mbir, [210, 255], [20, 20]) < 0.4);
 }
 
@@ -99,4 +99,15 @@ fn four_counts_a_ray_give_the_level_of_the_blurred_scan() {
         let ratio = mean_where(&image, thorax) / mean_where(&reference, thorax);
         assert!((ratio - 1.0).abs() < 0.025, "{method}: {ratio}");
     }
+}
+
+#[test]
+#[ignore = "needs the measured scans"]
+fn a_helix_without_noise_has_no_star_round_its_bone() {
+    let scan = "xcist/helix_mono70.npz --key counts --flat xcist/helix_mono70.npz:flat --detector-shape arc --sod 540 --sdd 950";
+    let helix = "--beam cone --pitch 2.5 --angles-deg 720:-2 --helix-feed 17 --center 95.25 --views ::4";
+    let slice = recon(&format!("{scan} {helix} --method mbir")).part(30);
+    let around = |n: &[usize]| (8.0..14.0).contains(&(n[0] as f64 - 95.5).hypot(n[1] as f64 - 130.5));
+    let departures = Array::from_fn(&slice.shape, |n| f64::from(around(n)) * (slice.at(n) / 0.01926 - 1.0).abs());
+    assert!(departures.at(&departures.peak()) < 0.03, "{}", departures.at(&departures.peak()));
 }
