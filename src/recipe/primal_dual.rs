@@ -135,9 +135,9 @@ impl<'a, T: Real> RampedPrimalDual<'a, T> {
 /// The steps of the method.
 #[derive(Clone, Copy)]
 pub(super) struct Steps {
-    /// That to which the ramp rises.
+    /// The dual step at high frequencies, to which the ramp rises.
     pub dual: f64,
-    /// It is kept unless it proves too long. Without one, the method takes the longest that it can.
+    /// The primal step, which is kept unless it proves too long. Without one, the method takes the longest that it can.
     pub primal: Option<f64>,
 }
 

@@ -142,7 +142,7 @@ pub(crate) struct FilteredProblem<'a, V: ?Sized, F: ?Sized> {
 
 /// What [`FilteredPrimalDual`] keeps, without its parts and its iterate.
 pub(crate) struct FilteredState<'a, V: ?Sized> {
-    /// `1 / (1 − ‖M‖)`, the most by which `Σ` is larger than `M`.
+    /// `1 / (1 − ‖M‖)`, the most by which `Σ` is larger than `M`. It is less after [`count_on_damping`](Self::count_on_damping).
     gain: f64,
     y: &'a mut V,
     /// `A x − b`.

@@ -127,7 +127,14 @@ fn line_integrals_that_are_noisier_in_the_middle_leave_no_specks() {
     let geometry = scan(60);
     let mut data: Vec<f64> = exact_of(&plate(), &geometry);
     raysum::phantom::add_poisson_noise(&mut data, 3000.0, 4).unwrap();
-    assert!(false_structure(&solve(Method::Mbir, &geometry, &data).0, &geometry) < 0.1);
+    let (image, _) = solve(Method::Mbir, &geometry, &data);
+    assert!(false_structure(&image, &geometry) < 0.1);
+
+    // A mask that leaves no ray out changes nothing.
+    let ones = vec![1.0; data.len()];
+    let mut settings = Settings::default();
+    settings.weights = Some(&ones[..]);
+    assert_close(&reconstruct_to_vec(Method::Mbir, &geometry, &settings, &data, serial()).unwrap().0, &image, 1e-9);
 }
 
 #[test]

@@ -292,7 +292,11 @@ pub fn method() -> Vec<Arg> {
     under(
         "Method",
         [
-            value("method", "NAME", "The reconstruction method; 'raysum methods' says when to use each [default: fbp]"),
+            value(
+                "method",
+                "NAME",
+                "The reconstruction method, such as mbir for few views; 'raysum methods' says when to use each [default: fbp]",
+            ),
             value("iterations", "N", "The number of iterations [default: until the image stops changing]"),
             value("strength", "S", "Multiplies the automatic weight of the penalty; more is smoother [default: 1]"),
             value(

@@ -32,6 +32,9 @@ const LEAST_BAND: usize = 32;
 /// chooses among symmetric linear filters that keep the mean and amplify nothing, and it treats dark and bright alike. A pixel depends on
 /// those up to 9 away, and the plane is mirrored at its edges.
 ///
+/// It is trained to be called in every step of a solver, so one call removes only part of noise whose deviation is the level. To denoise
+/// in one call, give twice the deviation.
+///
 /// It costs about 7700 multiplications for each voxel. A later release may train it anew.
 ///
 /// ```
@@ -44,7 +47,7 @@ const LEAST_BAND: usize = 32;
 /// let len = AdaptiveWiener::<f64>::STORAGE_LEN + AdaptiveWiener::<f64>::scratch_len(shape, Executor::serial());
 /// let mut buffer = vec![0.0; len];
 /// let mut work = Workspace::new(&mut buffer, Executor::serial());
-/// AdaptiveWiener::new(shape, &mut work)?.apply(0.1, 0, &mut image, work)?;
+/// AdaptiveWiener::new(shape, &mut work)?.apply(0.2, 0, &mut image, work)?;
 /// let variance = image.iter().map(|x| (x - 5.0) * (x - 5.0)).sum::<f64>() / 1024.0;
 /// assert!(variance.sqrt() < 0.05);
 /// # Ok::<(), raysum::Error>(())
@@ -109,7 +112,7 @@ impl<'a, T: Real> AdaptiveWiener<'a, T> {
         plane::scratch_len(nx.max(ny)).saturating_mul(executor.thread_count())
     }
 
-    /// Removes noise of about the deviation `level`, in each plane across an `axis` of the shape. The planes across axis 0 are the slices.
+    /// Filters at a noise `level`, in each plane across an `axis` of the shape. The planes across axis 0 are the slices.
     pub fn apply(&self, level: f64, axis: usize, volume: &mut [T], mut work: Workspace<T>) -> Result<()> {
         let executor = work.executor();
         check::that(axis < 3, "the axis", axis as f64, "0, 1 or 2")?;

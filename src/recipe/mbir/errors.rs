@@ -7,6 +7,8 @@
 //! ```text
 //! deviation² / w + (edge_shift · slope of the projection)²
 //! ```
+//!
+//! Where voxels are wider than cells, this holds for the [bins](Bins) of rays that are as wide.
 
 use super::windows::{self, Bins};
 use crate::num::{pieces, smaller, vector};
@@ -20,7 +22,8 @@ const AIR: f64 = 0.02;
 /// The fewest rays through air that show the colour of the noise.
 const LEAST_AIR: f64 = 500.0;
 
-/// The part of the model's error that counts. A close fit hides it from the residual, and draws a star round a sharp, dense body.
+/// The deviation is at least this share of the error that voxels cause. The residual does not show that error, since a close fit
+/// absorbs it, as a star of streaks round any sharp, dense body.
 const MODEL_SHARE: f64 = 0.75;
 
 /// The factor by which the residual can miss the errors. A fit takes up some of them, and leaves out some of the object's texture.
@@ -40,7 +43,7 @@ const WILD: f64 = 25.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Errors {
-    /// That of a ray of weight 1, away from edges.
+    /// The deviation of a ray of weight 1, away from edges.
     pub deviation: f64,
     /// The shift, in cells or in voxels if those are wider, that would give the rays at edges their further error.
     pub edge_shift: f64,
@@ -52,7 +55,7 @@ impl Errors {
         Self { deviation, edge_shift: 0.0 }
     }
 
-    /// The least that a problem has: its noise, or in very clean data the error of modelling the object by voxels.
+    /// The least errors that a problem has: its noise, or in very clean data the error of modelling the object by voxels.
     pub fn least<T: Real>(problem: &Problem<T>) -> Self {
         Self::even(problem.noise.max(MODEL_SHARE * libm::sqrt(problem.model_variance().max(0.0))))
     }
@@ -62,7 +65,7 @@ impl Errors {
         Self { deviation: factor * self.deviation, edge_shift: factor * self.edge_shift }
     }
 
-    /// Those that the residual of a projection shows.
+    /// Measures the errors in the residual of a projection.
     pub fn of_residual<T: Real>(stage: &Problem<T>, projection: &[T], mut work: Workspace<T>) -> Result<Self> {
         let executor = work.executor();
         let bins = Bins::of_voxels(stage.geometry);
@@ -127,7 +130,7 @@ fn jitter<T: Real>(stage: &Problem<T>, projection: &[T], deviation: f64) -> f64 
             norm += weights[col].wide() * slope * slope;
         }
         if norm > 0.0 {
-            // Chance explains one variance on average, and this allows for several.
+            // Noise alone gives `along² / norm` a mean of one variance. Four are taken off, so that chance seldom shows as jitter.
             explained += along * along / norm - 4.0 * deviation * deviation;
             slopes += norm;
         }
@@ -213,7 +216,7 @@ impl Line {
             return Some(Self { intercept: mean, ..Self::default() });
         }
         let slope = ((xy - x * mean) / spread).max(0.0);
-        // A square has the variance 2, and its window overlaps enough with others to double that.
+        // The square of a standard normal value has the variance 2. The windows of neighbouring rays overlap, which about doubles it.
         Some(Self {
             intercept: (mean - slope * x / count).max(0.1 * mean),
             slope,

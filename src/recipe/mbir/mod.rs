@@ -45,7 +45,8 @@ fn workspace_len<T: Real>(projector: &Tally<T>, executor: Executor) -> Result<us
     let solver = RampedPrimalDual::workspace_len(geometry, projector, filter_scratch, executor);
     let iterate_and_sum = projector.domain_len().saturating_mul(2);
     let filtering = total([AdaptiveWiener::<T>::STORAGE_LEN, iterate_and_sum, solver]);
-    // A stage's data, weights and projection, and its weighted operator. The solvers' vectors leave room for measuring the errors.
+    // A stage's data, weights and projection, and the weighted operator's intermediate rays. The errors are measured in the room of
+    // the solver's vectors.
     let stage = rays.saturating_mul(4);
     Ok(total([stage, filtering.max(primal_dual_len(geometry, projector, executor))]))
 }

@@ -6,11 +6,11 @@ use crate::recipe::problem::Problem;
 use crate::solver::knee;
 use crate::{Executor, Real};
 
-/// The relative change in a round at which the main run stops: usually, and where the views leave most open.
+/// The relative change in a round at which the main run stops. The second is for a missing arc or very few views.
 const TOLERANCE: f64 = 6e-3;
 const LEAST_TOLERANCE: f64 = 1e-3;
 
-/// The share of views below which the tolerance falls.
+/// The [`Sampling::view_share`] below which the tolerance falls.
 const SPARSE: f64 = 0.05;
 
 /// The mean width of a shadow in the images that the rules were fitted on, over that of their grid.
@@ -39,7 +39,7 @@ const STEP: PowerLaw = PowerLaw { constant: -0.587, noise: -0.881, views: -0.614
 const LEVEL: PowerLaw = PowerLaw { constant: 0.245, noise: -0.222, views: 0.113 };
 
 impl PowerLaw {
-    /// It is level beyond the shares that it was fitted on.
+    /// Shares beyond those of the training are clamped, except that the law goes on towards lower noise.
     fn at(&self, noise_share: f64, view_share: f64) -> f64 {
         let noise = libm::pow(noise_share.min(3.0) / 0.2, self.noise);
         let views = libm::pow(view_share.clamp(0.02, DENSE) / 0.1, self.views);
@@ -53,7 +53,7 @@ pub(super) struct Sampling {
     /// `AᵀA` at the highest frequency at which the views overlap, on the grid and on the object alone.
     grid_curvature: f64,
     curvature: f64,
-    /// That frequency for the object, in cycles for each voxel.
+    /// That frequency for the object, in cycles for each voxel. It is in proportion to the views, and ½ where they suffice.
     view_share: f64,
     attenuation: f64,
 }

@@ -12,16 +12,23 @@ const STEEPEST: f64 = 4.0;
 /// A rise below this may be chance, or the object's own texture.
 const LEAST_RISE: f64 = 0.3;
 
-/// Sets the weights of a stage, given the projection of an image. Those that the user gave stay, unless they are counts.
+/// Sets the weights of a stage, given the projection of an image. A user's weights stay, unless they are counts or a mere mask.
 pub(super) fn weigh<T: Real>(stage: &mut Problem<T>, projection: &[T], work: Workspace<T>) -> Result<()> {
-    let settings = stage.driver.settings;
-    if settings.weights.is_none() {
+    let executor = work.executor();
+    if is_mask(stage.weights.as_deref().unwrap_or_default(), executor) {
         return infer(stage, projection, work);
     }
-    if settings.weights_are_counts {
-        follow_likelihood(stage, projection, work.executor());
+    if stage.driver.settings.weights_are_counts {
+        follow_likelihood(stage, projection, executor);
     }
     Ok(())
+}
+
+/// Whether these weights only leave rays out, and treat the others alike.
+fn is_mask<T: Real>(weights: &[T], executor: Executor) -> bool {
+    let largest = T::of(vector::max_abs(weights));
+    let is_between = |w: T| w > T::zero() && w < largest;
+    vector::sum(executor, [weights], |[w]| if is_between(w) { T::one() } else { T::zero() }) == 0.0
 }
 
 /// Gives counts the weights with which least squares has the gradient of their Poisson likelihood, at this projection.
@@ -65,7 +72,7 @@ fn infer<T: Real>(stage: &mut Problem<T>, projection: &[T], mut work: Workspace<
     let Some(weights) = stage.weights.as_deref_mut().filter(|_| rise > LEAST_RISE) else { return Ok(()) };
     let rate = T::of(rise.min(STEEPEST) / peak);
     let middle = T::of(middle);
-    vector::update(executor, [weights], [projection], |[w], [p]| *w = (rate * (middle - p)).exp());
+    vector::update(executor, [weights], [projection], |[w], [p]| *w *= (rate * (middle - p)).exp());
     Ok(())
 }
 
