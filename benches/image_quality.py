@@ -13,6 +13,7 @@ import resource
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +34,15 @@ class Protocol:
     key: str
     photons: float
     step: float
+    sharpness: float
+    """Where the search for svmbir's best begins."""
 
     def flags(self, data: Path, name: str) -> str:
         scan = f"--key {self.key} --flat {self.photons} --angles-deg 0:{self.step}"
         return f"{data}/textures/{name}.npz {scan} --center 143.5 --air 0 --size 256"
 
 
-PROTOCOLS = [Protocol("few", 1e5, 3.75), Protocol("dose", 3e3, 0.5), Protocol("arc", 1e5, 1)]
+PROTOCOLS = [Protocol("few", 1e5, 3.75, 2.5), Protocol("dose", 3e3, 0.5, 0), Protocol("arc", 1e5, 1, 1.5)]
 
 
 @dataclass
@@ -73,23 +76,26 @@ def tuned_svmbir(scan: Any, protocol: Protocol) -> Image:
     sinogram = -np.log(counts / protocol.photons)
     angles = np.radians(protocol.step * np.arange(len(counts)))
 
+    @cache
     def image(sharpness: float, threshold: float) -> Image:
         fixed = {"num_rows": 256, "num_cols": 256, "weight_type": "transmission", "verbose": 0, "svmbir_lib_path": "."}
         # In its convention the rays of angle 0 run along the rows.
-        result: Image = svmbir.recon(sinogram, np.pi / 2 - angles, sharpness=sharpness, T=threshold, **fixed)[0]
+        result: Image = svmbir.recon(
+            sinogram, np.pi / 2 - angles, sharpness=sharpness, T=threshold, num_threads=1, **fixed
+        )[0]
         return result[::-1, ::-1]
 
-    images = []
-    for threshold in [0.1, 1.0]:
-        # The score has one peak in the sharpness, so the search ends when it falls.
-        last = -np.inf
-        for sharpness in np.arange(-2, 6, 0.5):
-            images.append(image(sharpness, threshold))
-            score = psnr(images[-1], scan["truth"])
-            if score < last:
-                break
-            last = score
-    return max(images, key=lambda own: psnr(own, scan["truth"]))
+    def climb(threshold: float) -> Image:
+        """The score has one peak in the sharpness."""
+        sharpness = protocol.sharpness
+        while True:
+            near = [sharpness - 0.5, sharpness, sharpness + 0.5]
+            best = max(near, key=lambda own: psnr(image(own, threshold), scan["truth"]))
+            if best == sharpness:
+                return image(best, threshold)
+            sharpness = best
+
+    return max(climb(0.1), climb(1.0), key=lambda own: psnr(own, scan["truth"]))
 
 
 def textures(data: Path, with_svmbir: bool, draws: bool) -> None:
