@@ -136,7 +136,7 @@ impl Method {
             Self::Tv => Description::new(
                 "tv",
                 300,
-                "few views, noise or a missing arc, quickly and beyond memory; keeps edges but flattens texture",
+                "few views, noise or a missing arc, quickly and beyond memory; keeps edges, and leaves flat patches",
             ),
             Self::Cgls => Description::new(
                 "cgls",
@@ -239,7 +239,7 @@ impl Method {
             Self::Mbir => Description::new(
                 "mbir",
                 60,
-                "few views, noise or a missing arc; the best image, with texture kept, in several times the time of tv",
+                "few views, noise or a missing arc; the best image, in several times the time of tv",
             ),
         }
     }
