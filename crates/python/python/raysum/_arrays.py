@@ -1,5 +1,7 @@
 """Arrays as the extension wants them, and what it says back."""
 
+from __future__ import annotations
+
 import inspect
 import math
 import warnings

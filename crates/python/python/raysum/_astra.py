@@ -1,5 +1,7 @@
 """ASTRA's geometry dictionaries."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

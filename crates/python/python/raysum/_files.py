@@ -1,5 +1,7 @@
 """Arrays in files."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

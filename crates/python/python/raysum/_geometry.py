@@ -1,5 +1,7 @@
 """Where the source, the detector and the voxels are."""
 
+from __future__ import annotations
+
 import json
 import os
 import re
@@ -304,7 +306,7 @@ class FreeGeometry(_Scan):
     def _keywords(self) -> dict[str, Any]:
         return self._fields | {"detector": self.detector[: 2 - self.is_2d]}
 
-    def views(self, index: slice | ArrayLike) -> "FreeGeometry":
+    def views(self, index: slice | ArrayLike) -> FreeGeometry:
         """The scan of ``data[index]``."""
         vectors = np.array(self._fields["vectors"])[index if isinstance(index, slice) else np.asarray(index)]
         return _free(self._keywords() | {"vectors": vectors})

@@ -1,5 +1,7 @@
 """Linear operators, ours and yours, and their check."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Keywords' values in the syntax of the library's options."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """Your own projector, from a pair of functions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any

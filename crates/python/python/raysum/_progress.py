@@ -1,5 +1,7 @@
 """What a callback sees."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

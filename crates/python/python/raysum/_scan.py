@@ -1,5 +1,7 @@
 """Scans in files."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

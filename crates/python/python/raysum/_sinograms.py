@@ -1,5 +1,7 @@
 """Work on the projections themselves."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np

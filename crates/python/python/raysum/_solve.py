@@ -1,5 +1,7 @@
 """The solvers, on any operator."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, Literal
 

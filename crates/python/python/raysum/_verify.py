@@ -1,5 +1,7 @@
 """The check of a projector."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Literal
 

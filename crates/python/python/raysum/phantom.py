@@ -1,5 +1,7 @@
 """Test objects whose projections are known exactly, and noise."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

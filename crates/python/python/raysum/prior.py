@@ -12,6 +12,8 @@ norm, of total variation or of Huber's function is.
 0.25
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

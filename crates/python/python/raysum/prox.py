@@ -6,6 +6,8 @@
 [2.0, -0.0]
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

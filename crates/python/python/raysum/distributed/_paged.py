@@ -4,6 +4,8 @@ The caller runs the library's own iterations, with their vectors in a scratch fi
 is cut along z, and the workers take a part each. They keep nothing between tasks, so a lost one costs only its task.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

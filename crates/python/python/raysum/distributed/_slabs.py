@@ -1,5 +1,7 @@
 """Slabs of slices, each made by one task."""
 
+from __future__ import annotations
+
 import inspect
 import time
 import warnings

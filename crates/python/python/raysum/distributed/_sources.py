@@ -1,5 +1,7 @@
 """Tasks that read part of a scan where they run."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,5 +1,7 @@
 """The Zarr array that the workers fill, and the rules for what it may replace."""
 
+from __future__ import annotations
+
 import os
 import re
 import shutil

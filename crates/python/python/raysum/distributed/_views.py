@@ -1,5 +1,7 @@
 """A projector whose views are shared out among the workers."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any, Literal
