@@ -1,6 +1,7 @@
 //! The state of a solver as a sequence of 32-bit words.
 
 use super::Real;
+use crate::Result;
 
 /// Passes each word of a state to a function, and puts the answer in its place. One list of a solver's fields therefore serves to
 /// save them, where the function returns what it is given, and to restore them.
@@ -43,4 +44,9 @@ impl Codec<'_> {
     pub fn vector<T: Real>(&mut self, vector: &mut [T]) {
         vector.iter_mut().for_each(|element| *element = self.element(*element));
     }
+}
+
+/// A solver, or a part of one, that can list all that it carries from one iteration to the next.
+pub(crate) trait Saved {
+    fn save_or_restore(&mut self, codec: &mut Codec) -> Result<()>;
 }

@@ -15,7 +15,7 @@ pub mod vector;
 mod workspace;
 
 pub use band::BandInverse;
-pub(crate) use codec::Codec;
+pub(crate) use codec::{Codec, Saved};
 pub(crate) use compiled::compiled;
 pub use eigen::symmetric_eigen;
 pub use executor::Executor;

@@ -2,7 +2,7 @@ use super::plain_field::Stencil;
 use super::{Bounds, DualField, Prox, Step};
 use crate::error::check;
 use crate::function::{Function, Reweighting, Weights};
-use crate::num::{Codec, larger, total, vector};
+use crate::num::{Codec, Saved, larger, total, vector};
 use crate::operator::Gradient;
 use crate::{Executor, Real, Result, Workspace};
 
@@ -290,5 +290,12 @@ impl<T: Real> Prox<T> for Tv<'_, T> {
 
     fn gap(&self) -> f64 {
         self.gap
+    }
+}
+
+impl<T: Real> Saved for Tv<'_, T> {
+    fn save_or_restore(&mut self, codec: &mut Codec) -> Result<()> {
+        self.exchange(codec);
+        Ok(())
     }
 }

@@ -49,7 +49,7 @@ fn cells_in_a_voxel(geometry: &Geometry) -> [usize; 2] {
 impl<T: Real> Recipe<T> {
     pub fn level_count(&self, geometry: &Geometry, settings: &Settings<T>) -> usize {
         let [nx, ny, _] = geometry.grid().size();
-        settings.levels.unwrap_or((self.levels)(nx.min(ny)))
+        if settings.start.is_some() { 1 } else { settings.levels.unwrap_or((self.levels)(nx.min(ny))) }
     }
 
     /// There is none below the last of the `levels`, or below 4 voxels across, or where the projector cannot take it.
@@ -95,11 +95,10 @@ impl<T: Real> Recipe<T> {
         geometry: &Geometry,
         levels: usize,
         rays: &Rays<T>,
-        volume: &mut [T],
+        Guess { volume, mut begin }: Guess<T>,
         mut work: Workspace<T>,
         driver: Driver<T>,
     ) -> Result<usize> {
-        let mut begin = Begin::Afresh;
         let mut levels_below = 0;
         if let Some(level) = self.coarser(geometry, driver.settings, levels) {
             levels_below = self.start_from(&level, levels - 1, rays, volume, work.scope(), &driver)?;
@@ -123,13 +122,20 @@ impl<T: Real> Recipe<T> {
         finer: &Driver<T>,
     ) -> Result<usize> {
         let mut summary = Summary::default();
-        let settings = Settings { iterations: None, ..*finer.settings };
+        let settings = Settings { iterations: None, weight: None, ..*finer.settings };
         let calls = Cell::default();
         let observer = &mut unobserved;
         let driver = Driver::new(&settings, COARSE_ITERATIONS, &calls, observer, &mut summary).coarse();
         let rays = Rays { bin: [rays.bin[0] * level.bin[0], rays.bin[1] * level.bin[1]], ..*rays };
         let image = work.take(level.geometry.grid().voxel_count())?;
-        let solved = self.cascade(&level.geometry, levels, &rays, image, work.scope(), driver)?;
+        let solved = self.cascade(
+            &level.geometry,
+            levels,
+            &rays,
+            Guess { volume: image, begin: Begin::Afresh },
+            work.scope(),
+            driver,
+        )?;
         level.up.forward(image, volume, work)?;
 
         let last = summary.outcome().map(|outcome| outcome.progress).unwrap_or_default();

@@ -69,7 +69,7 @@ fn solve_cgls<T: Real>(problem: &mut Problem<T>, volume: &mut [T], work: Workspa
     }
     problem.whitened(work.executor(), |operator, data, driver| {
         let mut solver = Cgls::new(operator, data, 0.0, volume, work)?;
-        driver.run_until(&mut solver, CGLS_TOLERANCE, rules)
+        driver.resume_until(&mut solver, CGLS_TOLERANCE, rules)
     })
 }
 
@@ -130,7 +130,7 @@ fn solve_algebraic<T: Real>(
         .with_plain_start()
         .with_relaxation(form.relaxation)?
         .with_bounds(problem.bounds)?;
-    problem.driver.run_until(&mut solver, form.tolerance, rules)
+    problem.driver.resume_until(&mut solver, form.tolerance, rules)
 }
 
 pub(super) fn mlem<T: Real>() -> Recipe<T> {
@@ -148,7 +148,7 @@ fn solve_mlem<T: Real>(problem: &mut Problem<T>, volume: &mut [T], work: Workspa
     let whole = Subsets::whole(problem.projector);
     let mut solver =
         Algebraic::mlem(whole, problem.data, problem.weights.as_deref(), volume, work)?.with_bounds(problem.bounds)?;
-    problem.driver.run_until(&mut solver, MLEM_TOLERANCE, rules)
+    problem.driver.resume_until(&mut solver, MLEM_TOLERANCE, rules)
 }
 
 pub(super) fn art<T: Real>() -> Recipe<T> {

@@ -4,6 +4,7 @@ use core::cell::Cell;
 
 use super::driver::Driver;
 use super::pipeline::{Begin, Guess, Recipe};
+use super::place::Place;
 use super::problem::Problem;
 use super::rays::Rays;
 use super::tally::Tally;
@@ -158,6 +159,7 @@ fn solve<T: Real>(
     let executor = work.executor();
     work.require(measure(custom, geometry, settings, executor)?)?;
     let mut summary = check_scan(geometry, data, settings.weights, volume, executor)?;
+    settings.check_start(geometry, executor)?;
     if settings.overhang.shown_by(geometry, data, settings.weights)?.leaves_volume() {
         summary.warn(Warning::SmallVolume);
     }
@@ -168,7 +170,7 @@ fn solve<T: Real>(
     let solver = if matches!(custom.prior, Some(Prior::Smooth(_))) { Method::Gpsr } else { custom.method };
     let driver = Driver::new(settings, solver.most_iterations(settings), &calls, observer, &mut summary);
     let rays = Rays::whole(geometry, data, settings.weights);
-    let guess = Guess { volume, begin: Begin::Afresh };
+    let guess = Guess { volume, begin: Begin::of(settings, Place::whole(geometry.grid())) };
     let mut solve = |problem: &mut Problem<T>, volume: &mut [T], work: Workspace<T>| match &mut custom.prior {
         Some(prior) => prior.solve(problem, volume, work),
         None => (recipe.solve)(problem, volume, work),

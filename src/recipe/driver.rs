@@ -3,10 +3,11 @@
 use core::cell::Cell;
 
 use super::focus::Change;
-use super::{Settings, Summary, Value};
+use super::{Checkpoints, Settings, Summary, Value};
+use crate::num::{Codec, Saved};
 use crate::projector::Model;
 use crate::prox::Bounds;
-use crate::solver::{Calls, Observer, Outcome, Progress, Solver, Stop, run};
+use crate::solver::{Calls, Monitor, Observer, Outcome, Progress, Reason, Solver, Stop};
 use crate::{Real, Result};
 
 pub(super) struct Driver<'a, 'o, T> {
@@ -18,6 +19,8 @@ pub(super) struct Driver<'a, 'o, T> {
     pub scale: f64,
     /// The projections made so far, of every kind.
     pub calls: &'a Cell<Calls>,
+    /// There are none for a run that only prepares the main one.
+    pub checkpoints: Option<&'a dyn Checkpoints>,
     pub focus: Option<&'a dyn Change<T>>,
     pub observer: &'a mut Observer<'o, T>,
     pub summary: &'a mut Summary,
@@ -32,12 +35,23 @@ impl<'a, 'o, T: Real> Driver<'a, 'o, T> {
         observer: &'a mut Observer<'o, T>,
         summary: &'a mut Summary,
     ) -> Self {
-        Self { settings, most_iterations, is_coarse: false, scale: 1.0, calls, focus: None, observer, summary }
+        let checkpoints = settings.checkpoints;
+        Self {
+            settings,
+            most_iterations,
+            is_coarse: false,
+            scale: 1.0,
+            calls,
+            checkpoints,
+            focus: None,
+            observer,
+            summary,
+        }
     }
 
     /// The same, for a run whose result is only the start of another.
     pub fn coarse(self) -> Self {
-        Self { is_coarse: true, ..self }
+        Self { is_coarse: true, checkpoints: None, ..self }
     }
 
     /// Lends it to one stage of a recipe.
@@ -65,6 +79,22 @@ impl<'a, 'o, T: Real> Driver<'a, 'o, T> {
         self.settings.strength
     }
 
+    /// The weight of a penalty, given the `automatic` one at the strength 1. It is then on record, with the strength that it amounts to.
+    pub fn weight(&mut self, automatic: f64) -> f64 {
+        let weight = self.strength_for(automatic) * automatic;
+        let weight = self.settings.weight.map_or(weight, |pinned| pinned / self.scale);
+        self.record_in_data_units("weight", weight);
+        weight
+    }
+
+    /// The factor from the `automatic` weight to the user's, which is then on record.
+    pub fn strength_for(&mut self, automatic: f64) -> f64 {
+        let Some(pinned) = self.settings.weight.filter(|_| automatic > 0.0) else { return self.strength() };
+        let strength = pinned / self.scale / automatic;
+        self.summary.record("strength", Value::Number(strength));
+        strength
+    }
+
     /// The limit of a run that only prepares the main one: 100 iterations, or the user's number if that is fewer.
     pub fn preliminary(&self) -> Stop {
         Stop::after(self.settings.iterations.map_or(100, |count| count.clamp(1, 100)))
@@ -77,7 +107,8 @@ impl<'a, 'o, T: Real> Driver<'a, 'o, T> {
 
     /// Makes this many iterations of a schedule.
     pub fn run_for(&mut self, solver: &mut dyn Solver<T>, iterations: usize) -> Result<Outcome> {
-        self.run_by(solver, |_| Stop::after(iterations))
+        let stop = if self.settings.iterations.is_none() { iterations } else { self.most_iterations };
+        self.iterate(Driven::Plain(solver), Stop::after(stop))
     }
 
     /// As [`run`](Self::run), with any rules. The `tolerance` is for the record.
@@ -87,47 +118,102 @@ impl<'a, 'o, T: Real> Driver<'a, 'o, T> {
         tolerance: f64,
         rules: impl FnOnce(Stop) -> Stop,
     ) -> Result<Outcome> {
-        if self.settings.iterations.is_none() {
-            self.summary.record("tolerance", Value::Number(tolerance));
-        }
-        self.run_by(solver, rules)
+        let stop = self.stop(tolerance, rules);
+        self.iterate(Driven::Plain(solver), stop)
     }
 
-    fn run_by(&mut self, solver: &mut dyn Solver<T>, rules: impl FnOnce(Stop) -> Stop) -> Result<Outcome> {
+    /// As [`run`](Self::run), from the last checkpoint if there is one, and offering new ones.
+    pub fn resume(&mut self, solver: &mut dyn Resumable<T>, tolerance: f64) -> Result<Outcome> {
+        self.resume_until(solver, tolerance, |stop| stop.or_change(tolerance))
+    }
+
+    /// The same with any rules.
+    pub fn resume_until(
+        &mut self,
+        solver: &mut dyn Resumable<T>,
+        tolerance: f64,
+        rules: impl FnOnce(Stop) -> Stop,
+    ) -> Result<Outcome> {
+        let stop = self.stop(tolerance, rules);
+        self.iterate(Driven::Resumable(solver), stop)
+    }
+
+    fn stop(&mut self, tolerance: f64, rules: impl FnOnce(Stop) -> Stop) -> Stop {
         let limit = Stop::after(self.most_iterations);
-        let stop = if self.settings.iterations.is_none() { rules(limit) } else { limit };
-        // The solver reports all the recipe's projections as its own.
+        if self.settings.iterations.is_some() {
+            return limit;
+        }
+        self.summary.record("tolerance", Value::Number(tolerance));
+        rules(limit)
+    }
+
+    /// The loop of [`run`](crate::solver::run), with the recipe's own measures and its checkpoints.
+    fn iterate(&mut self, mut driven: Driven<T>, stop: Stop) -> Result<Outcome> {
+        let mut monitor = Monitor::new(stop)?;
+        if stop.iterations() == 0 {
+            return Ok(Outcome { reason: Reason::Iterations, progress: Progress::default() });
+        }
         let calls_before = self.calls.get();
-        let amend = |progress: Progress| {
-            let tallied = self.calls.get();
-            // ART reads the matrix by rows, which the tally does not see.
-            let calls = if tallied == calls_before { tallied + Calls::of(&progress) } else { tallied };
-            Progress {
-                forward_calls: calls.forward,
-                adjoint_calls: calls.adjoint,
-                data_scale: Some(self.scale),
-                ..progress
+        if let (Some(checkpoints), Driven::Resumable(solver)) = (self.checkpoints, &mut driven) {
+            checkpoints.restore(&mut |words| self.exchange(*solver, &mut monitor, &mut Codec(words)))?;
+        }
+        loop {
+            let solver = driven.solver();
+            let progress = solver.step()?;
+            let progress = self.amend(progress, solver.solution(), calls_before);
+            let is_cancelled = (self.observer)(&progress, solver.solution()).is_break();
+            let reason = monitor.judge(&progress)?;
+            if let Some(reason) = if is_cancelled { Some(Reason::Cancelled) } else { reason } {
+                return Ok(Outcome { reason, progress });
             }
-        };
-        let solver = &mut Focused { solver, focus: self.focus };
-        run(&mut Amended { solver, amend: &amend }, stop, self.observer)
+            if let (Some(checkpoints), Driven::Resumable(solver)) = (self.checkpoints, &mut driven) {
+                checkpoints.offer(&mut |words| self.exchange(*solver, &mut monitor, &mut Codec(words)))?;
+            }
+        }
+    }
+
+    /// A solver reports all the recipe's projections as its own, and the change of the slices in focus if that is less.
+    fn amend(&self, progress: Progress, iterate: &[T], calls_before: Calls) -> Progress {
+        let progress = self.focus.map_or(progress, |focus| focus.amend(progress, iterate));
+        let tallied = self.calls.get();
+        // ART reads the matrix by rows, which the tally does not see.
+        let calls = if tallied == calls_before { tallied + Calls::of(&progress) } else { tallied };
+        Progress {
+            forward_calls: calls.forward,
+            adjoint_calls: calls.adjoint,
+            data_scale: Some(self.scale),
+            ..progress
+        }
+    }
+
+    /// Passes all that the iterations carry through the codec, which saves it or replaces it.
+    fn exchange(&self, solver: &mut dyn Resumable<T>, monitor: &mut Monitor, codec: &mut Codec) -> Result<()> {
+        let mut calls = self.calls.get();
+        codec.number(&mut calls.forward);
+        codec.number(&mut calls.adjoint);
+        self.calls.set(calls);
+        monitor.exchange(codec);
+        self.focus.inspect(|focus| focus.exchange(codec));
+        solver.save_or_restore(codec)
     }
 }
 
-/// A solver whose change is that of the slices in focus, if that is less.
-struct Focused<'a, T> {
-    solver: &'a mut dyn Solver<T>,
-    focus: Option<&'a dyn Change<T>>,
+/// A solver whose state can be saved between its iterations.
+pub(super) trait Resumable<T: Real>: Solver<T> + Saved {}
+
+impl<T: Real, S: Solver<T> + Saved> Resumable<T> for S {}
+
+enum Driven<'a, T: Real> {
+    Plain(&'a mut dyn Solver<T>),
+    Resumable(&'a mut dyn Resumable<T>),
 }
 
-impl<T: Real> Solver<T> for Focused<'_, T> {
-    fn step(&mut self) -> Result<Progress> {
-        let progress = self.solver.step()?;
-        Ok(self.focus.map_or(progress, |focus| focus.amend(progress, self.solver.solution())))
-    }
-
-    fn solution(&self) -> &[T] {
-        self.solver.solution()
+impl<T: Real> Driven<'_, T> {
+    fn solver(&mut self) -> &mut dyn Solver<T> {
+        match self {
+            Self::Plain(solver) => *solver,
+            Self::Resumable(solver) => *solver,
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use core::cell::{Cell, RefCell};
 use core::ops::Range;
 
 use crate::geometry::Grid;
-use crate::num::{pieces_mut, span, vector};
+use crate::num::{Codec, pieces_mut, span, vector};
 use crate::solver::{Progress, relative};
 use crate::{Executor, Real, Result, Workspace};
 
@@ -71,6 +71,9 @@ pub(super) trait Change<T> {
     /// The relative change since the last call. There is none at first, or if the slices are empty.
     fn change(&self, iterate: &[T]) -> Option<f64>;
 
+    /// Saves or restores what it remembers of the last call.
+    fn exchange(&self, codec: &mut Codec);
+
     /// The progress with that change, if it is less.
     fn amend(&self, progress: Progress, iterate: &[T]) -> Progress {
         Progress { change: self.change(iterate).map_or(progress.change, |own| own.min(progress.change)), ..progress }
@@ -95,5 +98,14 @@ impl<T: Real> Change<T> for Focus<'_, T> {
         }
         let [moved, size] = sums;
         (self.has_previous.replace(true) && size > 0.0).then(|| relative(moved, size))
+    }
+
+    fn exchange(&self, codec: &mut Codec) {
+        let mut has_previous = self.has_previous.get();
+        codec.flag(&mut has_previous);
+        self.has_previous.set(has_previous);
+        if let Ok(mut previous) = self.previous.try_borrow_mut() {
+            codec.vector(&mut previous);
+        }
     }
 }

@@ -55,7 +55,9 @@ fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspac
 
     // A first image from all rays shows where the metal is.
     let mut first_work = work.scope();
-    let first = solve_primal_dual(&mut problem.stage(false, &mut first_work)?, volume, first_work)?;
+    let mut first_stage = problem.stage(false, &mut first_work)?;
+    first_stage.driver.checkpoints = None;
+    let first = solve_primal_dual(&mut first_stage, volume, first_work)?;
     problem.driver.summary.record("fill", Value::Name(settings.fill.name()));
     problem.driver.summary.record("metal_voxels", Value::Count(0));
     let mut work = work.scope();

@@ -9,9 +9,11 @@
 //! | run it on your own projector, or with your own prior | [`Custom`] |
 //! | make one iteration at a time, as firmware does | [`Stepper`] |
 //! | run `tv` on a scan that does not fit in memory | [`PagedTv`] |
+//! | go on with a run that was killed | [`Checkpoints`] |
 //! | take the automatic weight for a method of your own | [`Estimates`] |
 
 mod cascade;
+mod checkpoints;
 mod classic;
 mod constrained;
 mod custom;
@@ -29,6 +31,7 @@ mod method;
 mod paged;
 mod pcg;
 mod pipeline;
+mod place;
 mod primal_dual;
 mod prior;
 mod problem;
@@ -50,6 +53,7 @@ mod tv;
 
 use core::cell::Cell;
 
+pub use checkpoints::{CheckpointState, Checkpoints};
 pub use custom::Custom;
 pub use estimates::Estimates;
 pub use fbp::StreamedFbp;
@@ -235,6 +239,7 @@ impl<T: Real> Reconstructor<T> {
         let weights = settings.weights.filter(|_| recipe.is_some());
         let mut summary = check_scan(geometry, data, weights, volume, executor)?;
         work.require(needed)?;
+        settings.check_start(geometry, executor)?;
         if let Some(recipe) = recipe {
             let calls = Cell::default();
             let driver = Driver::new(settings, self.method.most_iterations(settings), &calls, observer, &mut summary);

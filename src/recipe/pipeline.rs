@@ -4,6 +4,7 @@ use core::cell::Cell;
 
 use super::driver::Driver;
 use super::estimates::{self, ScaledRays};
+use super::place::Place;
 use super::problem::Problem;
 use super::rays::Rays;
 use super::start::{Start, sum_of_entries};
@@ -31,6 +32,15 @@ pub(super) enum Begin {
     Afresh,
     /// The result of a coarser level on this grid, interpolated and in the data's units.
     FromCoarser(Grid),
+    /// Nothing yet, but the settings have a start that belongs in this place.
+    Given(Place),
+}
+
+impl Begin {
+    /// That of the finest grid, unless a cascade makes its start.
+    pub fn of<T>(settings: &Settings<T>, place: Place) -> Self {
+        if settings.start.is_some() { Self::Given(place) } else { Self::Afresh }
+    }
 }
 
 /// Improves the start in the volume.
@@ -211,7 +221,7 @@ impl<T: Real> Recipe<T> {
         Ok(unit_weight)
     }
 
-    /// Writes the start in the problem's units: a coarser image if there is one, and otherwise the recipe's own.
+    /// Writes the start in the problem's units: the user's, or a coarser image if there is one, and otherwise the recipe's own.
     fn write_start(
         &self,
         problem: &mut Problem<T>,
@@ -220,13 +230,24 @@ impl<T: Real> Recipe<T> {
         Guess { volume, begin }: Guess<T>,
         mut work: Workspace<T>,
     ) -> Result<()> {
-        match (begin, rays.surround.filter(|surround| surround.is_start)) {
-            (Begin::Afresh, None) => return problem.start(self.start, padding, volume, work),
-            (Begin::Afresh, Some(surround)) => surround.refine(problem.geometry.grid(), volume, work.scope())?,
-            (Begin::FromCoarser(_), _) => {}
-        }
+        let grid = problem.geometry.grid();
         let clamp = problem.bounds.clamp();
         let divisor = T::of(problem.driver.scale);
+        match (begin, rays.surround.filter(|surround| surround.is_start)) {
+            (Begin::Given(place), _) => {
+                if !place.spans(grid) {
+                    // The margin at the sides has the start that it would have had anyway.
+                    self.write_start(problem, rays, padding, Guess { volume, begin: Begin::Afresh }, work)?;
+                }
+                let given = problem.driver.settings.start.unwrap_or_default();
+                place.paste(given, grid, volume, |value| clamp(value / divisor));
+                problem.driver.summary.record("start", Value::Name("given"));
+                return Ok(());
+            }
+            (Begin::Afresh, None) => return problem.start(self.start, padding, volume, work),
+            (Begin::Afresh, Some(surround)) => surround.refine(grid, volume, work.scope())?,
+            (Begin::FromCoarser(_), _) => {}
+        }
         vector::update(work.executor(), [volume], [], |[x], []| *x = clamp(*x / divisor));
         problem.driver.summary.record("start", Value::Name("coarse"));
         match begin {

@@ -4,7 +4,7 @@
 use super::driver::Driver;
 use super::problem::Problem;
 use crate::geometry::Geometry;
-use crate::num::{Codec, larger, total, vector};
+use crate::num::{Codec, Saved, larger, total, vector};
 use crate::operator::RowFilter;
 use crate::prox::Prox;
 use crate::solver::space::{FilterIn, ProxIn, Space, Store};
@@ -99,6 +99,18 @@ impl<'a, V: ?Sized, F> Ramped<'a, V, F> {
     {
         self.state.step(&FilteredProblem { data, filter: &self.ramp }, prox, &mut self.rule, x, space)
     }
+
+    /// Saves or restores its numbers, and returns the vectors that one iteration leaves for the next.
+    pub fn exchange_numbers(&mut self, codec: &mut Codec) -> [&mut V; 3] {
+        self.rule.exchange(codec);
+        self.state.exchange_numbers(codec)
+    }
+}
+
+impl<T: Real, F> Ramped<'_, [T], F> {
+    pub fn exchange(&mut self, codec: &mut Codec) {
+        self.exchange_numbers(codec).into_iter().for_each(|vector| codec.vector(vector));
+    }
 }
 
 impl<'a, T: Real> RampedPrimalDual<'a, T> {
@@ -125,11 +137,6 @@ impl<'a, T: Real> RampedPrimalDual<'a, T> {
     pub fn spare(&mut self) -> &mut [T] {
         self.state.filtered
     }
-
-    pub fn exchange(&mut self, codec: &mut Codec) {
-        self.rule.exchange(codec);
-        self.state.exchange(codec);
-    }
 }
 
 /// The steps of the method.
@@ -142,30 +149,30 @@ pub(super) struct Steps {
 }
 
 /// Runs a solver to its end.
-type Drive<'a, T> = dyn FnMut(&mut Driver<T>, &mut dyn Solver<T>) -> Result<Outcome> + 'a;
+type Drive<'a, T, P> = dyn FnMut(&mut Driver<T>, &mut Running<T, P>) -> Result<Outcome> + 'a;
 
 impl<T: Real> Problem<'_, '_, T> {
     /// Hands `drive` the solver of this problem with a prox. This uses up the weights.
-    pub fn with_primal_dual(
+    pub fn with_primal_dual<P: Prox<T>>(
         &mut self,
-        prox: &mut dyn Prox<T>,
+        prox: &mut P,
         dual_step: f64,
         volume: &mut [T],
         work: Workspace<T>,
-        drive: &mut Drive<T>,
+        drive: &mut Drive<T, P>,
     ) -> Result<Outcome> {
         let steps = Steps { dual: tempered_step(dual_step, self.largest_weight()), primal: None };
         self.with_steps(prox, steps, volume, work, drive)
     }
 
     /// The same with these very steps.
-    pub fn with_steps(
+    pub fn with_steps<P: Prox<T>>(
         &mut self,
-        prox: &mut dyn Prox<T>,
+        prox: &mut P,
         steps: Steps,
         volume: &mut [T],
         mut work: Workspace<T>,
-        drive: &mut Drive<T>,
+        drive: &mut Drive<T, P>,
     ) -> Result<Outcome> {
         let geometry = self.geometry;
         let ramp = ramp(geometry, steps.dual, &mut work)?;
@@ -187,23 +194,32 @@ impl<T: Real> Problem<'_, '_, T> {
 }
 
 /// The method with all that it borrows.
-struct Running<'a, T> {
+pub(super) struct Running<'a, T, P> {
     method: Ramped<'a, [T], Tempered<'a, [T], &'a RowFilter<'a, T>>>,
     operator: &'a dyn LinearOperator<T>,
     data: &'a [T],
-    prox: &'a mut dyn Prox<T>,
+    prox: &'a mut P,
     volume: &'a mut [T],
     counts: Counts,
     work: Workspace<'a, T>,
 }
 
-impl<T: Real> Solver<T> for Running<'_, T> {
+impl<T: Real, P: Prox<T>> Solver<T> for Running<'_, T, P> {
     fn step(&mut self) -> Result<Progress> {
         let scope = Scope::new(self.operator, &mut self.counts, self.work.scope());
-        self.method.step(self.data, self.prox, self.volume, scope)
+        self.method.step(self.data, self.prox as &mut dyn Prox<T>, self.volume, scope)
     }
 
     fn solution(&self) -> &[T] {
         self.volume
+    }
+}
+
+impl<T: Real, P: Saved> Saved for Running<'_, T, P> {
+    fn save_or_restore(&mut self, codec: &mut Codec) -> Result<()> {
+        codec.vector(self.volume);
+        self.counts.exchange(codec);
+        self.method.exchange(codec);
+        self.prox.save_or_restore(codec)
     }
 }

@@ -24,7 +24,7 @@ pub(super) struct Problem<'a, 'o, T> {
     pub noise: f64,
     /// The same with the error of the voxel model included.
     pub error: f64,
-    /// Whether the volume holds the result of a coarser level.
+    /// Whether the volume holds the result of a coarser level, or the user's start.
     pub is_refining: bool,
     /// Whether the grid has grown around a volume that does not hold the object.
     pub is_part: bool,
@@ -169,11 +169,10 @@ impl<'a, 'o, T: Real> Problem<'a, 'o, T> {
         self.gain * self.error * estimates::column_norm(self.geometry, self.geometry.view_count())
     }
 
-    /// The same at the user's strength, which is then on record.
+    /// The same at the user's strength, or else the user's own weight. It is then on record.
     pub fn penalty_weight(&mut self) -> f64 {
-        let weight = self.driver.strength() * self.unit_weight();
-        self.driver.record_in_data_units("weight", weight);
-        weight
+        let automatic = self.unit_weight();
+        self.driver.weight(automatic)
     }
 }
 

@@ -1,10 +1,12 @@
-use super::Overhang;
+use super::{Checkpoints, Overhang};
 use crate::analytic::{Padding, Window};
 use crate::error::check;
+use crate::geometry::Geometry;
+use crate::num::vector;
 use crate::operator::Bands;
 use crate::projector::Model;
 use crate::prox::Bounds;
-use crate::{Real, Result};
+use crate::{Executor, Real, Result};
 
 /// How a method measures its distance from the data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -94,6 +96,13 @@ pub struct Settings<'a, T> {
     pub iterations: Option<usize>,
     /// A factor on the automatic weight of the penalty. The default is 1.
     pub strength: f64,
+    /// The weight of the penalty itself, as a [summary](super::Summary) gives it, in the place of the automatic one. For `mbir` it is
+    /// the error that a ray is taken to have. The coarse levels of a cascade, which only make a start, keep their automatic weights.
+    pub weight: Option<f64>,
+    /// The image that the iterations start from, on the geometry's grid and in the data's units. There is then no cascade.
+    pub start: Option<&'a [T]>,
+    /// Where the state of the iterations is kept, so that a run that is killed can go on.
+    pub checkpoints: Option<&'a dyn Checkpoints>,
     /// Bounds on the volume. By default FBP, CGLS, PCG, LARK and CLARK leave it free, and the other methods keep it non-negative.
     pub bounds: Option<Bounds>,
     /// The grids of a coarse-to-fine cascade, from 1 to 16, each half as fine as the next. It makes fewer if the coarsest would
@@ -147,6 +156,9 @@ impl<T> Default for Settings<'_, T> {
         Self {
             iterations: None,
             strength: 1.0,
+            weight: None,
+            start: None,
+            checkpoints: None,
             bounds: None,
             levels: None,
             misfit: Misfit::L2,
@@ -201,7 +213,14 @@ impl<T: Real> Settings<'_, T> {
         let p = self.exponent.unwrap_or(1.0);
         check::that(p > 0.0 && p <= 2.0, "the exponent p", p, "above 0 and at most 2")?;
         check_strength(self.strength)?;
+        check::non_negative("the weight of the penalty", self.weight.unwrap_or(0.0))?;
         Ok(())
+    }
+
+    pub(super) fn check_start(&self, geometry: &Geometry, executor: Executor) -> Result<()> {
+        let Some(start) = self.start else { return Ok(()) };
+        check::len("the start", geometry.grid().voxel_count(), start.len())?;
+        vector::check_finite(executor, "the start", start)
     }
 }
 

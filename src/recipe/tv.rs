@@ -53,7 +53,7 @@ pub(super) fn solve_primal_dual<T: Real>(
         return Ok(outcome);
     }
     let mut tv = penalty(problem.geometry, weight, problem.bounds, &mut work)?;
-    problem.with_primal_dual(&mut tv, DUAL_STEP, volume, work, &mut |driver, solver| driver.run(solver, TOLERANCE))
+    problem.with_primal_dual(&mut tv, DUAL_STEP, volume, work, &mut |driver, solver| driver.resume(solver, TOLERANCE))
 }
 
 /// A form of the proximal gradient method.

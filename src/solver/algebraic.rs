@@ -5,7 +5,7 @@ use super::subsets::{Part, Subsets};
 use super::{Progress, Solver};
 use crate::error::check;
 use crate::function::Weights;
-use crate::num::{Codec, total, vector};
+use crate::num::{Codec, Saved, total, vector};
 use crate::prox::Bounds;
 use crate::{Executor, Real, Result, Workspace};
 
@@ -148,6 +148,15 @@ impl<T: Real> Solver<T> for Algebraic<'_, T> {
 
     fn solution(&self) -> &[T] {
         self.x
+    }
+}
+
+impl<T: Real> Saved for Algebraic<'_, T> {
+    fn save_or_restore(&mut self, codec: &mut Codec) -> Result<()> {
+        codec.vector(self.x);
+        self.base.counts.exchange(codec);
+        self.state.exchange(codec);
+        Ok(())
     }
 }
 

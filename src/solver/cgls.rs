@@ -3,7 +3,7 @@ use super::measures::shrunk;
 use super::space::{AlgebraicSpace, Store};
 use super::{Progress, Solver};
 use crate::error::check;
-use crate::num::{Codec, total};
+use crate::num::{Codec, Saved, total};
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
 
 /// Minimises `½‖Ax − b‖² + ½ damping · ‖x‖²` by conjugate gradients on the normal equations, without forming them (CGLS).
@@ -83,6 +83,15 @@ impl<T: Real> Solver<T> for Cgls<'_, T> {
 
     fn solution(&self) -> &[T] {
         self.x
+    }
+}
+
+impl<T: Real> Saved for Cgls<'_, T> {
+    fn save_or_restore(&mut self, codec: &mut Codec) -> Result<()> {
+        codec.vector(self.x);
+        self.base.counts.exchange(codec);
+        self.state.exchange(codec);
+        Ok(())
     }
 }
 

@@ -7,6 +7,7 @@ use super::space::AlgebraicSpace;
 use super::subsets::Part;
 use crate::error::check;
 use crate::function::Objective;
+use crate::num::Codec;
 use crate::operator::Side;
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
 
@@ -53,6 +54,12 @@ pub(crate) struct Counts {
 }
 
 impl Counts {
+    pub fn exchange(&mut self, codec: &mut Codec) {
+        codec.count(&mut self.iterations);
+        codec.number(&mut self.calls.forward);
+        codec.number(&mut self.calls.adjoint);
+    }
+
     /// Ends an iteration: checks that its measures are finite, and adds the counts to its record.
     pub fn finish(&mut self, progress: Progress) -> Result<Progress> {
         self.iterations += 1;
@@ -77,7 +84,7 @@ pub(super) fn check_start<T: Real>(operator: &dyn LinearOperator<T>, x: &[T]) ->
 pub(super) struct Counted<'a, T> {
     pub operator: &'a dyn LinearOperator<T>,
     pub work: Workspace<'a, T>,
-    counts: Counts,
+    pub counts: Counts,
 }
 
 impl<'a, T: Real> Counted<'a, T> {

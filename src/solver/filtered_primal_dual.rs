@@ -227,14 +227,12 @@ impl<'a, V: ?Sized> FilteredState<'a, V> {
     }
 }
 
-impl<T: Real> FilteredState<'_, [T]> {
-    /// All that one iteration leaves for the next.
-    pub fn exchange(&mut self, codec: &mut Codec) {
+impl<V: ?Sized> FilteredState<'_, V> {
+    /// Saves or restores its numbers, and returns the vectors that one iteration leaves for the next.
+    pub fn exchange_numbers(&mut self, codec: &mut Codec) -> [&mut V; 3] {
         codec.number(&mut self.secant.ss);
         codec.number(&mut self.secant.sy);
-        codec.vector(self.y);
-        codec.vector(self.residual);
-        codec.vector(self.projected_move);
+        [self.y, self.residual, self.projected_move]
     }
 }
 

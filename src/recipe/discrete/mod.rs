@@ -24,7 +24,7 @@ use super::tv::{penalty, primal_dual_len};
 use crate::geometry::Geometry;
 use crate::num::{total, vector};
 use crate::projector::AnyProjector;
-use crate::prox::{Bounds, Prox};
+use crate::prox::Bounds;
 use crate::solver::Outcome;
 use crate::{Executor, LinearOperator, Real, Result, Workspace};
 
@@ -76,10 +76,11 @@ fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspac
     binned.placed(problem.driver.settings, |projector| {
         let mut work = work.scope();
         let mut problem = problem.stage(false, &mut work)?.binned(projector);
-        let weight = problem.driver.strength()
-            * problem.unit_weight()
-            * libm::sqrt(cells_per_voxel(problem.geometry)[0].max(1.0));
-        problem.driver.record_in_data_units("weight", weight * (plan.schedule)(1.0).variation);
+        let automatic = problem.unit_weight() * libm::sqrt(cells_per_voxel(problem.geometry)[0].max(1.0));
+        // The weight on record is the one at the end of the schedule.
+        let last_share = (plan.schedule)(1.0).variation;
+        let weight = problem.driver.strength_for(automatic * last_share) * automatic;
+        problem.driver.record_in_data_units("weight", weight * last_share);
 
         let tv = penalty(problem.geometry, 1.0, Bounds::new(0.0, top)?, &mut work)?.with_iterations(4);
         let schedule = |call: usize| {
@@ -88,16 +89,18 @@ fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspac
         };
         let mut pull = Pull { tv, levels: &levels, schedule: &schedule, calls: 0, known };
         let mut work = work.scope();
-        let prox: &mut dyn Prox<T> = match plan.walk.zip(circle) {
+        let mut outcome = match plan.walk.zip(circle) {
             Some((walk, circle)) => {
                 let walls = Walls { grid: *problem.geometry.grid(), level: top, circle };
-                &mut Search::new(&mut pull, walls, walk, weight, iterations, &mut work)?
+                let mut search = Search::new(&mut pull, walls, walk, weight, iterations, &mut work)?;
+                problem.with_primal_dual(&mut search, plan.dual_step, volume, work, &mut |driver, solver| {
+                    driver.run_for(solver, iterations)
+                })?
             }
-            None => &mut pull,
+            None => problem.with_primal_dual(&mut pull, plan.dual_step, volume, work, &mut |driver, solver| {
+                driver.run_for(solver, iterations)
+            })?,
         };
-        let mut outcome = problem.with_primal_dual(prox, plan.dual_step, volume, work, &mut |driver, solver| {
-            driver.run_for(solver, iterations)
-        })?;
         outcome.progress.objective = None;
         outcome.progress.residual = None;
         Ok(outcome)

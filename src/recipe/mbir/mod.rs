@@ -15,7 +15,7 @@ use self::errors::{Errors, centre_weights};
 use self::pace::{Pace, Sampling};
 use self::rounds::{Filtering, Rounds};
 use super::Value;
-use super::driver::Driver;
+use super::driver::{Driver, Resumable};
 use super::pipeline::Recipe;
 use super::primal_dual::RampedPrimalDual;
 use super::problem::Problem;
@@ -23,7 +23,7 @@ use super::tally::Tally;
 use super::tv::{penalty, primal_dual_len};
 use crate::num::{total, vector};
 use crate::prox::AdaptiveWiener;
-use crate::solver::{DUAL_STEP, Outcome, Solver, Stop, run, unobserved};
+use crate::solver::{DUAL_STEP, Outcome, Stop, run, unobserved};
 use crate::{Executor, LinearOperator, Real, Result, Warning, Workspace};
 
 const TV_ITERATIONS: usize = 12;
@@ -70,10 +70,11 @@ fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspac
     problem.driver.record_in_data_units("ray_error", errors.deviation);
     problem.driver.summary.record("edge_error", Value::Number(errors.edge_shift));
 
-    let errors = errors.times(problem.driver.strength());
+    let errors = errors.times(problem.driver.strength_for(errors.deviation));
+    problem.driver.record_in_data_units("weight", errors.deviation);
     let lacks_arc = problem.driver.summary.warnings().iter().any(|own| matches!(own, Warning::MissingArc { .. }));
     let (stage, rest) = Stage::new(problem, volume, work.scope())?;
-    stage.filter(errors, volume, rest, |driver, rounds, sampling| driver.run(rounds, sampling.tolerance(lacks_arc)))
+    stage.filter(errors, volume, rest, |driver, rounds, sampling| driver.resume(rounds, sampling.tolerance(lacks_arc)))
 }
 
 fn clear_streaks<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspace<T>) -> Result<Outcome> {
@@ -111,7 +112,7 @@ impl<'a, 'o, T: Real> Stage<'a, 'o, T> {
         errors: Errors,
         volume: &mut [T],
         mut work: Workspace<T>,
-        drive: impl Fn(&mut Driver<T>, &mut dyn Solver<T>, Sampling) -> Result<Outcome>,
+        drive: impl Fn(&mut Driver<T>, &mut dyn Resumable<T>, Sampling) -> Result<Outcome>,
     ) -> Result<Outcome> {
         let Self { mut problem, projection } = self;
         let executor = work.executor();

@@ -1,8 +1,9 @@
 //! The filter as a prox, and the rounds in which it visits each axis once.
 
 use crate::function::Function;
-use crate::num::vector;
+use crate::num::{Codec, Saved, vector};
 use crate::prox::{AdaptiveWiener, Bounds, Prox, Step};
+use crate::recipe::driver::Resumable;
 use crate::solver::{Progress, Solver, move_to};
 use crate::{Error, Executor, Real, Result, Workspace};
 
@@ -42,19 +43,26 @@ impl<T: Real> Prox<T> for Filtering<'_, T> {
     }
 }
 
+/// After a whole round its axes are in their first order, so it carries nothing.
+impl<T> Saved for Filtering<'_, T> {
+    fn save_or_restore(&mut self, _: &mut Codec) -> Result<()> {
+        Ok(())
+    }
+}
+
 /// A solver whose iteration is one turn of each axis, and whose image is the mean of those iterates.
 ///
 /// Each iterate is smoothest in the planes that were filtered last, so only their mean settles and treats the axes alike.
-pub(super) struct Rounds<'a, T> {
-    solver: &'a mut dyn Solver<T>,
+pub(super) struct Rounds<'a, T: Real> {
+    solver: &'a mut dyn Resumable<T>,
     mean: &'a mut [T],
     sum: &'a mut [T],
     executor: Executor,
 }
 
-impl<'a, T> Rounds<'a, T> {
+impl<'a, T: Real> Rounds<'a, T> {
     /// `mean` holds the start.
-    pub fn new(solver: &'a mut dyn Solver<T>, mean: &'a mut [T], sum: &'a mut [T], executor: Executor) -> Self {
+    pub fn new(solver: &'a mut dyn Resumable<T>, mean: &'a mut [T], sum: &'a mut [T], executor: Executor) -> Self {
         Self { solver, mean, sum, executor }
     }
 }
@@ -73,5 +81,12 @@ impl<T: Real> Solver<T> for Rounds<'_, T> {
 
     fn solution(&self) -> &[T] {
         self.mean
+    }
+}
+
+impl<T: Real> Saved for Rounds<'_, T> {
+    fn save_or_restore(&mut self, codec: &mut Codec) -> Result<()> {
+        codec.vector(self.mean);
+        self.solver.save_or_restore(codec)
     }
 }

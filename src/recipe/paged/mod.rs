@@ -13,6 +13,6 @@ mod storage;
 pub(super) use rays::StoredRays;
 pub(super) use slabs::Delegation;
 pub use slabs::{Delegate, Piece};
-pub(super) use solve::{Level, StoredSurround, least_len, storage_len};
+pub(super) use solve::{Level, StoredStart, StoredSurround, least_len, storage_len};
 pub use storage::Storage;
 pub(super) use storage::{Page, Pages};

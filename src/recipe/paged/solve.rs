@@ -1,5 +1,7 @@
 //! The recipe of `tv` on one grid, in the steps of [`Recipe::reconstruct`](crate::recipe::pipeline::Recipe::reconstruct).
 
+use core::cell::Cell;
+
 use super::prox::{self, PagedProx};
 use super::rays::{self, ScaledPages, StoredRays};
 use super::slabs::{Delegation, Slabs, fill};
@@ -8,13 +10,14 @@ use super::storage::Access::{Read, Update, Write};
 use super::storage::{Page, Pages, chunk_len, most_over, pass_len, sum_over};
 use crate::analytic::Redundancy;
 use crate::geometry::{Geometry, Grid};
-use crate::num::{split_off, total, vector};
+use crate::num::{Codec, Saved, split_off, total, vector};
 use crate::operator::{Gradient, Resample, RowFilter};
 use crate::projector::{AnyProjector, Model};
 use crate::prox::{Bounds, Tv};
 use crate::recipe::driver::Driver;
 use crate::recipe::focus::{Change, Focus, Watched};
 use crate::recipe::pipeline::{allow_for_model, warn_of_coverage};
+use crate::recipe::place::Place;
 use crate::recipe::primal_dual::{Ramped, TOLERANCE, ramp, tempered_step};
 use crate::recipe::problem::whiten;
 use crate::recipe::rays::keep_beside;
@@ -30,11 +33,19 @@ pub(crate) struct StoredSurround<'s, T> {
     pub is_start: bool,
 }
 
+/// The user's start, and its place in the grid. If it fills the grid, it may be the very page that is solved.
+#[derive(Clone, Copy)]
+pub(crate) struct StoredStart<'s, T> {
+    pub volume: Page<'s, T>,
+    pub place: Place,
+}
+
 /// One grid, and the rays that are solved on it.
 pub(crate) struct Level<'a, 's, T> {
     pub geometry: &'a Geometry<'a>,
     pub rays: StoredRays<'s, T>,
     pub surround: Option<StoredSurround<'s, T>>,
+    pub start: Option<StoredStart<'s, T>>,
     pub delegation: Option<Delegation<'a, T>>,
     pub watched: Option<Watched>,
 }
@@ -133,7 +144,9 @@ impl<'s, T: Real> Level<'_, 's, T> {
         driver.scale = scale;
         let scaled_bounds = Bounds::new(bounds.lower() / scale, bounds.upper() / scale)?;
 
-        let start = match self.surround.filter(|surround| surround.is_start) {
+        let is_covered = self.start.is_some_and(|start| start.place.spans(geometry.grid()));
+        let mut start = match self.surround.filter(|surround| surround.is_start) {
+            _ if is_covered => "given",
             Some(surround) => self.refine(surround, scale, scaled_bounds, volume, work.scope()).map(|()| "coarse")?,
             None if slabs.write_fbp(data, padding, scaled_bounds, volume, driver.summary, work.scope())? > 0.0 => {
                 driver.calls.update(|calls| calls + Calls::ADJOINT);
@@ -144,13 +157,16 @@ impl<'s, T: Real> Level<'_, 's, T> {
                 write_flat(&slabs, data, scaled_bounds, volume, pages, work.scope()).map(|()| "constant")?
             }
         };
+        if let Some(given) = self.start {
+            self.paste(given, scale, scaled_bounds, volume, work.scope())?;
+            start = "given";
+        }
         driver.summary.record("start", Value::Name(start));
         if settings.has_device() && model == Model::Footprint {
             driver.summary.record("on_device", Value::Name("projections"));
         }
         warn_of_coverage(geometry, padding, driver.summary, work.scope());
-        let weight = driver.strength() * (error * estimates::column_norm(geometry, geometry.view_count()));
-        driver.record_in_data_units("weight", weight);
+        let weight = driver.weight(error * estimates::column_norm(geometry, geometry.view_count()));
         driver.summary.record("paged_slab", Value::Count(slabs.thickness));
 
         let mut largest_weight = 1.0;
@@ -201,6 +217,28 @@ impl<'s, T: Real> Level<'_, 's, T> {
         let slabs =
             surround_slabs(self.geometry, surround.grid, settings)?.within(work.available(), work.executor())?;
         slabs.add_forward(beside, data, work)
+    }
+
+    /// Writes the user's start into its place, over the `scale` and within the bounds.
+    fn paste(
+        &self,
+        start: StoredStart<T>,
+        scale: f64,
+        bounds: Bounds,
+        x: Page<T>,
+        mut work: Workspace<T>,
+    ) -> Result<()> {
+        let [nx, ny, nz] = self.geometry.grid().size();
+        let clamp = bounds.clamp();
+        let given = work.take(start.place.size[0] * start.place.size[1])?;
+        let image = work.take(nx * ny)?;
+        for slice in 0..nz {
+            start.volume.read(start.place.nearest_slice(slice) * given.len(), given)?;
+            x.read(slice * image.len(), image)?;
+            start.place.paste_slice(given, nx, image, |value| clamp(value / T::of(scale)));
+            x.write(slice * image.len(), image)?;
+        }
+        Ok(())
     }
 
     /// Writes the surround's values on the grid, over the `scale` and within the bounds.
@@ -263,7 +301,7 @@ impl<'s, T: Real> Whitened<'_, 's, T> {
     /// Improves `x`, which may then be another of the pages.
     fn iterate(
         &self,
-        mut prox: PagedProx<T>,
+        prox: PagedProx<'s, T>,
         x: &mut Page<'s, T>,
         pages: Pages<'s, T>,
         mut work: Workspace<T>,
@@ -281,29 +319,49 @@ impl<'s, T: Real> Whitened<'_, 's, T> {
         let shown = work.take(self.watched.map_or(0, Watched::voxel_count))?;
         let focus = self.watched.map(|watched| Focus::new(watched.gathered(), shown.len(), &mut work)).transpose()?;
         let calls = driver.calls;
-        let step = &mut || {
-            let space = PagedSpace { slabs, roots, counts: &mut counts, work: work.scope() };
-            let progress = method.step(&data, &mut prox, x, space)?;
-            calls.set(Calls::of(&progress));
-            let mut rest = &mut *shown;
-            for voxels in self.watched.into_iter().flat_map(Watched::slices) {
-                x.read(voxels.start, split_off(&mut rest, voxels.len()))?;
-            }
-            Ok(focus.as_ref().map_or(progress, |focus| focus.amend(progress, shown)))
-        };
-        driver.run(&mut Stepping(step), TOLERANCE)
+        let mut solver = Stepping { problem: self, method, prox, x, counts, calls, shown, focus, work };
+        driver.resume(&mut solver, TOLERANCE)
     }
 }
 
-/// A solver whose iterate is not in memory, so that an observer is shown an empty one.
-struct Stepping<'a>(&'a mut dyn FnMut() -> Result<Progress>);
+/// The method with all that it borrows. Its iterate is not in memory, so an observer is shown an empty one.
+struct Stepping<'a, 'v, 's, T> {
+    problem: &'a Whitened<'a, 's, T>,
+    method: Ramped<'v, Page<'s, T>, PagedRamp<'v, T>>,
+    prox: PagedProx<'s, T>,
+    x: &'a mut Page<'s, T>,
+    counts: Counts,
+    /// The recipe's tally.
+    calls: &'a Cell<Calls>,
+    /// Room for the slices that are watched.
+    shown: &'v mut [T],
+    focus: Option<Focus<'v, T>>,
+    work: Workspace<'v, T>,
+}
 
-impl<T: Real> Solver<T> for Stepping<'_> {
+impl<T: Real> Solver<T> for Stepping<'_, '_, '_, T> {
     fn step(&mut self) -> Result<Progress> {
-        (self.0)()
+        let Whitened { slabs, data, roots, watched, .. } = *self.problem;
+        let space = PagedSpace { slabs, roots, counts: &mut self.counts, work: self.work.scope() };
+        let progress = self.method.step(&data, &mut self.prox, self.x, space)?;
+        self.calls.set(Calls::of(&progress));
+        let mut rest = &mut *self.shown;
+        for voxels in watched.into_iter().flat_map(Watched::slices) {
+            self.x.read(voxels.start, split_off(&mut rest, voxels.len()))?;
+        }
+        Ok(self.focus.as_ref().map_or(progress, |focus| focus.amend(progress, self.shown)))
     }
 
     fn solution(&self) -> &[T] {
         &[]
+    }
+}
+
+impl<T: Real> Saved for Stepping<'_, '_, '_, T> {
+    fn save_or_restore(&mut self, codec: &mut Codec) -> Result<()> {
+        self.counts.exchange(codec);
+        self.focus.as_ref().inspect(|focus| focus.exchange(codec));
+        let dual = self.method.exchange_numbers(codec).map(|page| *page);
+        [*self.x, self.prox.field].into_iter().chain(dual).try_for_each(|page| page.exchange(codec, self.work.scope()))
     }
 }

@@ -3,7 +3,7 @@
 use core::ops::Range;
 
 use crate::num::vector::add_each;
-use crate::num::{span_mut, split_off};
+use crate::num::{Codec, span_mut, split_off};
 use crate::{Executor, Real, Result, Workspace};
 
 /// The elements of each vector that a task holds at once.
@@ -52,6 +52,18 @@ impl<T: Real> Page<'_, T> {
     pub fn store(&self, first: usize, values: &[T], executor: Executor) -> Result<()> {
         let parts = values.chunks(8 * CHUNK).enumerate();
         executor.try_for_each_with(parts, &mut [(); 0], |(part, own), _| self.write(first + part * 8 * CHUNK, own))
+    }
+
+    /// Saves or restores all its values, as many at a time as the workspace holds.
+    pub fn exchange(&self, codec: &mut Codec, mut work: Workspace<T>) -> Result<()> {
+        let buffer = work.take(work.available().clamp(1, 8 * CHUNK))?;
+        for run in runs(self.len, buffer.len()) {
+            let values = span_mut(buffer, 0, run.len());
+            self.read(run.start, values)?;
+            codec.vector(values);
+            self.write(run.start, values)?;
+        }
+        Ok(())
     }
 }
 

@@ -134,9 +134,7 @@ impl<T: Real, P: Projector<T>, M: Stepped<T>> Stepper<'_, T, P, M> {
     fn exchange(&mut self, codec: &mut Codec) {
         codec.vector(self.volume);
         codec.flag(&mut self.is_started);
-        codec.count(&mut self.counts.iterations);
-        codec.number(&mut self.counts.calls.forward);
-        codec.number(&mut self.counts.calls.adjoint);
+        self.counts.exchange(codec);
         self.monitor.exchange(codec);
         self.method.exchange(codec);
     }

@@ -17,7 +17,7 @@ pub use self::paged::PagedTv;
 use self::part::Part;
 use super::driver::Driver;
 use super::focus::{Change, Focus, Watched};
-use super::pipeline::Recipe;
+use super::pipeline::{Begin, Guess, Recipe};
 use super::rays::{Rays, Surround};
 use super::{Settings, Summary, Value};
 use crate::geometry::{Course, Geometry, Grid};
@@ -209,11 +209,13 @@ impl<T: Real> Recipe<T> {
         let levels = self.level_count(geometry, settings);
         let focus =
             part.watched(settings).map(|watched| Focus::new(watched, grid.voxel_count(), &mut work)).transpose()?;
-        let Driver { most_iterations, is_coarse, scale, calls, observer, summary, .. } = driver;
+        let begin = Begin::of(settings, part.place());
+        let Driver { most_iterations, is_coarse, scale, calls, checkpoints, observer, summary, .. } = driver;
         let focus = focus.as_ref().map(|focus| focus as &dyn Change<T>);
         if !part.is_grown() {
-            let driver = Driver { settings, most_iterations, is_coarse, scale, calls, focus, observer, summary };
-            return self.cascade(&part.geometry, levels, &rays, volume, work, driver).map(drop);
+            let driver =
+                Driver { settings, most_iterations, is_coarse, scale, calls, checkpoints, focus, observer, summary };
+            return self.cascade(&part.geometry, levels, &rays, Guess { volume, begin }, work, driver).map(drop);
         }
 
         let solved = work.take(grid.voxel_count())?;
@@ -224,8 +226,9 @@ impl<T: Real> Recipe<T> {
             part.cut_out(solved, volume, executor);
             observer(progress, volume)
         };
-        let driver = Driver { settings, most_iterations, is_coarse, scale, calls, focus, observer, summary };
-        self.cascade(&part.geometry, levels, &rays, solved, work, driver)?;
+        let driver =
+            Driver { settings, most_iterations, is_coarse, scale, calls, checkpoints, focus, observer, summary };
+        self.cascade(&part.geometry, levels, &rays, Guess { volume: solved, begin }, work, driver)?;
         part.cut_out(solved, volume, executor);
         Ok(())
     }

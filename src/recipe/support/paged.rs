@@ -12,7 +12,9 @@ use crate::geometry::{Geometry, Grid};
 use crate::num::total;
 use crate::recipe::driver::Driver;
 use crate::recipe::focus::Watched;
-use crate::recipe::paged::{self, Delegate, Delegation, Level, Page, Pages, Storage, StoredRays, StoredSurround};
+use crate::recipe::paged::{
+    self, Delegate, Delegation, Level, Page, Pages, Storage, StoredRays, StoredStart, StoredSurround,
+};
 use crate::recipe::rays::Rays;
 use crate::recipe::{Method, Settings, Summary, tv};
 use crate::solver::{Calls, Observer, unobserved};
@@ -102,7 +104,7 @@ impl<'a, T: Real> PagedTv<'a, T> {
 
     /// Reserves the storage that it takes if the volume holds the object: five volumes and six copies of the rays, or eight with weights.
     ///
-    /// The settings' weights say only whether there are any, so an empty slice will do. A cascade of levels is an error.
+    /// The settings' weights and start say only whether there are any, so an empty slice will do. A cascade of levels is an error.
     pub fn new(geometry: &Geometry<'a>, settings: &Settings<'a, T>, storage: &'a dyn Storage<T>) -> Result<Self> {
         check_settings(settings)?;
         let mut free = Pages::new(storage);
@@ -131,6 +133,14 @@ impl<'a, T: Real> PagedTv<'a, T> {
             }
         }
         Ok(())
+    }
+
+    /// Takes some slices of the start, if the settings have one. Every slice must have been written before the [`solve`](Self::solve).
+    pub fn write_start(&self, slices: Range<usize>, volume: &[T]) -> Result<()> {
+        let [nx, ny, _] = self.geometry.grid().size();
+        check::len("the start", self.geometry.grid().sliced(slices.clone())?.voxel_count(), volume.len())?;
+        check::all_finite("the start", volume)?;
+        self.volume.write(slices.start * nx * ny, volume)
     }
 
     /// Reconstructs the volume. A `delegate` makes the projections of the iterations, but not those of the start or of a surround.
@@ -168,12 +178,8 @@ impl<'a, T: Real> PagedTv<'a, T> {
             let unobserved = &mut unobserved;
             let driver = Driver::new(&settings, limit, &calls, unobserved, &mut unrecorded).coarse();
             let rays = StoredRays { bin: coarse.bin, ..rays };
-            Level { geometry: &coarse.geometry, rays, surround: None, delegation: None, watched: None }.solve(
-                volume,
-                free,
-                work.scope(),
-                driver,
-            )?;
+            Level { geometry: &coarse.geometry, rays, surround: None, start: None, delegation: None, watched: None }
+                .solve(volume, free, work.scope(), driver)?;
             updates = updates + calls.get() * coarse.voxel_count() as f64;
         }
 
@@ -182,6 +188,7 @@ impl<'a, T: Real> PagedTv<'a, T> {
             geometry: &part.geometry,
             rays,
             watched: part.watched(settings),
+            start: settings.start.map(|_| StoredStart { volume: self.volume, place: part.place() }),
             surround: surround.map(|(coarse, volume)| StoredSurround {
                 grid: *coarse.geometry.grid(),
                 volume,

@@ -6,6 +6,7 @@ use crate::geometry::Geometry;
 use crate::num::span;
 use crate::recipe::Settings;
 use crate::recipe::focus::Watched;
+use crate::recipe::place::Place;
 use crate::recipe::rays::Rays;
 use crate::{Executor, Real};
 
@@ -39,6 +40,12 @@ impl<'a> Part<'a> {
     pub fn watched<T>(&self, settings: &Settings<T>) -> Option<Watched> {
         let wanted = settings.wanted_slices?.map(|slice| slice.saturating_add(self.before[2]));
         Some(Watched::new(wanted, self.geometry.grid()))
+    }
+
+    /// That of the volume that was asked for, to the nearest slice.
+    pub fn place(&self) -> Place {
+        let [cols, rows, slices] = self.before;
+        Place { size: self.asked, before: [cols, rows, slices + usize::from(self.lowered > 0.5)] }
     }
 
     pub fn is_grown(&self) -> bool {
