@@ -8,6 +8,7 @@ mod support;
 
 mod allocation;
 mod bases;
+mod checkpoints;
 mod custom;
 mod degenerate;
 mod discrete;

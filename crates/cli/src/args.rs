@@ -5,13 +5,20 @@ use std::path::PathBuf;
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches};
-use raysum_scan::{ReconOptions, Result, ScanOptions};
+use raysum_scan::{Error, ErrorKind, JobFile, ReconOptions, Result, ScanOptions};
 
 use crate::{console, flags};
+
+const FIRST_STEPS: &str = "\
+First steps:
+  raysum info scan.h5                                         what the file holds, and what is still needed
+  raysum sweep scan.h5 --vary center=290:300:1 -o sheet.png   one slice, for each value
+  raysum recon scan.h5 -o volume.tif --preview volume.png     the whole volume";
 
 pub enum Command {
     Demo(Request),
     Recon(Request),
+    Sweep(Request),
     Repair(Request),
     Project(Request),
     Backproject(Request),
@@ -21,10 +28,16 @@ pub enum Command {
 }
 
 /// What a command's flags ask for. What it has no flag for keeps its default.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Request {
     /// The input or, for the demo, the folder to write to.
     pub path: PathBuf,
+    /// Any further inputs.
+    pub more_paths: Vec<PathBuf>,
+    /// The options as they were written: those of any job file, and the flags over them.
+    pub job: JobFile,
+    /// The file that `--job` names.
+    pub job_path: Option<PathBuf>,
     pub scan: ScanOptions,
     pub recon: ReconOptions,
     /// Each file to write, with the option that names it.
@@ -32,6 +45,9 @@ pub struct Request {
     /// Whether to compute in `f64`, if that is stated.
     pub is_double: Option<bool>,
     pub is_quiet: bool,
+    pub resumes: bool,
+    /// What a sweep varies.
+    pub vary: String,
 }
 
 /// A command, with its flags by what they set.
@@ -62,10 +78,18 @@ fn subcommands() -> Vec<Subcommand> {
         Subcommand {
             name: "recon",
             about: "Reconstruct an image or volume from projections",
-            own: computing.clone(),
+            own: [flags::scans(), flags::outputs(), vec![flags::quiet()]].concat(),
             scan: measured.clone(),
             recon: [running.clone(), flags::method(), repairing.clone()].concat(),
             make: Command::Recon,
+        },
+        Subcommand {
+            name: "sweep",
+            about: "Reconstruct one slice for a range of values of one option, side by side",
+            own: [flags::sweep(), vec![flags::quiet()]].concat(),
+            scan: measured.clone(),
+            recon: [running.clone(), flags::method(), repairing.clone()].concat(),
+            make: Command::Sweep,
         },
         Subcommand {
             name: "repair",
@@ -118,12 +142,13 @@ fn subcommands() -> Vec<Subcommand> {
     ]
 }
 
-/// Reads the command line. A mistake in it ends the process with the code 2.
-pub fn parse() -> Command {
+/// Reads the command line, and any job file. A mistake in the command line ends the process with the code 2.
+pub fn parse() -> Result<Command> {
     let subcommands = subcommands();
     let mut parser = clap::Command::new("raysum")
         .version(env!("CARGO_PKG_VERSION"))
         .about("X-ray CT reconstruction from noisy, few or missing projections")
+        .after_help(FIRST_STEPS)
         .subcommand_required(true)
         .arg_required_else_help(true)
         .subcommands(subcommands.iter().map(Subcommand::parser));
@@ -131,7 +156,8 @@ pub fn parse() -> Command {
     let chosen = subcommands.iter().find_map(|own| Some((own, matches.subcommand_matches(own.name)?)));
     let (subcommand, matches) = chosen.expect("clap requires one of the subcommands");
     match subcommand.request(matches) {
-        Ok(request) => (subcommand.make)(request),
+        Ok(request) => Ok((subcommand.make)(request)),
+        Err(error) if error.kind() != ErrorKind::Usage => Err(error),
         Err(mistake) => {
             let parser = parser.find_subcommand_mut(subcommand.name).expect("it has just been matched");
             parser.error(clap::error::ErrorKind::ValueValidation, console::spelled(mistake.message())).exit()
@@ -143,24 +169,52 @@ impl Subcommand {
     fn parser(&self) -> clap::Command {
         // A repeated flag takes its last value, so that a script can add overrides to a fixed list.
         let command = clap::Command::new(self.name).about(self.about).args_override_self(true);
-        command.args(&self.own).args(&self.scan).args(&self.recon)
+        let command = command.args(flags::everyday_first([&self.own[..], &self.scan, &self.recon].concat()));
+        // A job can name the output.
+        if self.name == "recon" { command.mut_arg("output", flags::unless_job) } else { command }
     }
 
     fn request(&self, matches: &ArgMatches) -> Result<Request> {
-        let own = |flag: &str| self.own.iter().any(|own| own.get_id() == flag).then(|| raw(matches, flag)).flatten();
-        let outputs = ["output", "preview", "report", "save_geometry"].into_iter();
-        let mut request = Request {
-            path: own("input").or(own("out")).unwrap_or_default().into(),
-            outputs: outputs.filter_map(|option| Some((option, own(&option.replace('_', "-"))?.into()))).collect(),
-            is_double: own("precision").map(|precision| precision.eq_ignore_ascii_case("f64")),
+        let has = |flag: &str| self.own.iter().any(|own| own.get_id() == flag);
+        let own = |flag: &str| has(flag).then(|| raw(matches, flag)).flatten();
+        let mut written = JobFile::default();
+        let options = given(&self.scan, matches).chain(given(&self.recon, matches));
+        options
+            .chain(own("precision").map(|value| ("precision".into(), value)))
+            .try_for_each(|(option, value)| written.set(&option, value))?;
+        let saved = own("job").map(JobFile::read).transpose()?.unwrap_or_default();
+        let job = saved.overridden_by(&written);
+        // The varied option is missing until a sweep sets it, and others may need it.
+        let (scan, recon) = if has("vary") { Default::default() } else { job.options()? };
+
+        let inputs = ["input", "out"].into_iter().filter(|flag| has(flag)).filter_map(|flag| matches.get_raw(flag));
+        let mut paths = Vec::from_iter(inputs.flatten().map(PathBuf::from));
+        // A job's output belongs to its own input, and must not be replaced by the volume of another.
+        let output = own("output").or(job.get("output").filter(|_| paths.is_empty()));
+        if has("job") {
+            paths.extend(job.get("input").filter(|_| paths.is_empty()).map(PathBuf::from));
+            let lacking = if paths.is_empty() { Some("an input") } else { output.is_none().then_some("-o") };
+            if let Some(lacking) = lacking {
+                return Err(Error::new(ErrorKind::Usage, format!("give {lacking} as well as --job")));
+            }
+        }
+        let others = ["preview", "stack", "report", "save_geometry", "save_job"].into_iter();
+        let outputs =
+            [("output", output)].into_iter().chain(others.map(|option| (option, own(&option.replace('_', "-")))));
+        let mut paths = paths.into_iter();
+        Ok(Request {
+            path: paths.next().unwrap_or_default(),
+            more_paths: paths.collect(),
+            outputs: outputs.filter_map(|(option, path)| Some((option, path?.into()))).collect(),
+            is_double: job.get("precision").map(|precision| precision.eq_ignore_ascii_case("f64")),
             is_quiet: own("quiet").is_some_and(|value| value == "true"),
-            ..Request::default()
-        };
-        given(&self.scan, matches).try_for_each(|(option, value)| request.scan.set(&option, value))?;
-        given(&self.recon, matches).try_for_each(|(option, value)| request.recon.set(&option, value))?;
-        request.scan.check()?;
-        request.recon.check()?;
-        Ok(request)
+            resumes: own("resume").is_some_and(|value| value == "true"),
+            vary: own("vary").unwrap_or_default().to_string_lossy().into_owned(),
+            job_path: own("job").map(PathBuf::from),
+            job,
+            scan,
+            recon,
+        })
     }
 }
 

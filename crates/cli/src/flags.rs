@@ -34,9 +34,88 @@ fn under(heading: &'static str, flags: impl IntoIterator<Item = Arg>) -> Vec<Arg
     flags.into_iter().map(|flag| flag.help_heading(heading)).collect()
 }
 
+/// The flags that most runs need, in the order in which the help lists them before all others.
+const EVERYDAY: [&str; 13] = [
+    "vary",
+    "output",
+    "preview",
+    "angles-deg",
+    "center",
+    "slices",
+    "bin",
+    "rings",
+    "method",
+    "strength",
+    "output-type",
+    "memory",
+    "job",
+];
+
+/// The headings of the other flags, in their order.
+const HEADINGS: [&str; 8] = [OUTPUT, JOBS, INPUT, GEOMETRY, DATA, METHOD, REPAIR, RUN];
+pub const OUTPUT: &str = "Output";
+const JOBS: &str = "Jobs";
+const INPUT: &str = "Input";
+const GEOMETRY: &str = "Geometry (lengths in mm)";
+const DATA: &str = "Corrections of the data";
+const METHOD: &str = "Method";
+const REPAIR: &str = "Repair of the projections";
+const RUN: &str = "Running";
+
+/// Puts a command's flags in the order of its help. clap lists those without a heading first.
+pub fn everyday_first(flags: Vec<Arg>) -> Vec<Arg> {
+    let everyday = |flag: &Arg| EVERYDAY.iter().position(|&name| flag.get_id() == name);
+    let heading = |flag: &Arg| HEADINGS.iter().position(|&heading| flag.get_help_heading() == Some(heading));
+    let mut flags = Vec::from_iter(flags.into_iter().map(|flag| match everyday(&flag) {
+        Some(_) => flag.help_heading(None),
+        None => flag,
+    }));
+    flags.sort_by_key(|flag| (heading(flag), everyday(flag)));
+    flags
+}
+
 pub fn input_path() -> Arg {
-    let help = "A TIFF, HDF5, NeXus, MATLAB, NumPy, PNG, NRRD or Nikon .xtekct file, or a folder of numbered images";
+    let help = "A scanner's file or header, an array in any usual format, or a folder of numbered images";
     Arg::new("input").value_name("INPUT").required(true).value_parser(ValueParser::path_buf()).help(help)
+}
+
+/// The inputs of `recon`, and the flags that repeat or resume a run.
+pub fn scans() -> Vec<Arg> {
+    let help = "A scanner's file or header, an array in any usual format, or a folder of numbered images; with several, put {name} in -o";
+    let jobs = [
+        job(),
+        path("save-job", "FILE.toml", "Also write every option of this run, for --job"),
+        switch("resume", "Go on with a run that was killed, or start afresh if there is none, and keep the progress"),
+    ];
+    [vec![unless_job(input_path().help(help).action(ArgAction::Append))], under(JOBS, jobs)].concat()
+}
+
+fn job() -> Arg {
+    path("job", "FILE.toml", "Take the options from this file; flags override it")
+}
+
+pub fn unless_job(flag: Arg) -> Arg {
+    flag.required(false).required_unless_present("job")
+}
+
+pub fn sweep() -> Vec<Arg> {
+    let vary = "The option to vary and its values, STOP included, as in center=290:300:0.5 or strength=0.5,1,2,4";
+    let outputs = [
+        path(
+            "stack",
+            "FILE",
+            "The same images as a volume, with their values [default: the sheet's name, ending in .tif]",
+        ),
+        report(),
+        precision(),
+    ];
+    let own = vec![
+        unless_job(input_path()),
+        value("vary", "OPTION=START:STOP:STEP", vary).required(true),
+        path("output", "SHEET.png", "The sheet, with one labelled picture for each value").short('o').required(true),
+        job(),
+    ];
+    [own, under(OUTPUT, outputs)].concat()
 }
 
 pub fn demo_folder() -> Arg {
@@ -47,85 +126,115 @@ pub fn demo_folder() -> Arg {
 }
 
 pub fn quiet() -> Arg {
-    switch("quiet", "Show no progress bar and no closing line; warnings and errors are still shown").short('q')
+    switch("quiet", "Show no progress bar and no closing line; warnings and errors are still shown")
+        .short('q')
+        .help_heading(RUN)
 }
 
 pub fn outputs() -> Vec<Arg> {
-    vec![
-        path(
-            "output",
-            "OUTPUT",
-            "The result, as .tif, .nrrd, .h5 or .npy; a name ending in .png gives only the preview",
-        )
-        .short('o')
-        .required(true),
-        path("preview", "FILE.png", "Also draw the image, or the three central slices of the volume"),
-        path("report", "FILE.json", "Also write every parameter used, the time and the warnings"),
-        path(
-            "save-geometry",
-            "FILE.toml",
-            "Also write the whole geometry, with the centre that was found, for --geometry",
-        ),
-        value(
-            "precision",
-            "PRECISION",
-            "Of the computation and the output [default: f32; f64 for project and backproject of float64 input]",
-        )
-        .value_parser(["f32", "f64"])
-        .ignore_case(true),
-    ]
+    under(
+        OUTPUT,
+        [
+            path(
+                "output",
+                "OUTPUT",
+                "The result, as .tif, .nrrd, .h5 or .npy; a name ending in .png gives only the preview",
+            )
+            .short('o')
+            .required(true),
+            path("preview", "FILE.png", "Also draw the image, or the three central slices of the volume"),
+            report(),
+            path(
+                "save-geometry",
+                "FILE.toml",
+                "Also write the whole geometry, with the centre that was found, for --geometry",
+            ),
+            precision(),
+        ],
+    )
+}
+
+fn report() -> Arg {
+    path("report", "FILE.json", "Also write every parameter used, the time and the warnings")
+}
+
+fn precision() -> Arg {
+    value(
+        "precision",
+        "PRECISION",
+        "Of the computation and the output [default: f32; f64 for project and backproject of float64 input]",
+    )
+    .value_parser(["f32", "f64"])
+    .ignore_case(true)
 }
 
 pub fn input() -> Vec<Arg> {
-    vec![
-        value("key", "PATH", "The array or scan to read from a container, as a/b [default: the only one]"),
-        value(
-            "axes",
-            "A,B[,C]",
-            "The order of the file's axes, slowest first [default: view,row,col or view,col; for a volume, slice,row,col]",
-        ),
-        value("raw-shape", "N,N[,N]", "Read the input as raw binary of this shape, slowest axis first"),
-        value("raw-type", "TYPE", "Its element type, such as uint16 or float32; add be for big-endian, as in uint16be"),
-        value("raw-offset", "BYTES", "The bytes before its first element [default: 0]"),
-        value("views", "START:STOP[:STEP]", "Use only these views and their angles; STOP is left out, as in Python"),
-    ]
+    under(
+        INPUT,
+        [
+            value("key", "PATH", "The array or scan to read from a container, as a/b [default: the only one]"),
+            value(
+                "axes",
+                "A,B[,C]",
+                "The order of the file's axes, slowest first [default: view,row,col or view,col; for a volume, slice,row,col]",
+            ),
+            value("raw-shape", "N,N[,N]", "Read the input as raw binary of this shape, slowest axis first"),
+            value(
+                "raw-type",
+                "TYPE",
+                "Its element type, such as uint16 or float32; add be for big-endian, as in uint16be",
+            ),
+            value("raw-offset", "BYTES", "The bytes before its first element [default: 0]"),
+            value(
+                "views",
+                "START:STOP[:STEP]",
+                "Use only these views and their angles; STOP is left out, as in Python",
+            ),
+        ],
+    )
 }
 
 pub fn run() -> Vec<Arg> {
-    vec![
-        value(
-            "memory",
-            "LIMIT",
-            "The most memory to use, such as 8GiB; recon then works in slabs [default: what is available]",
-        ),
-        value(
-            "scratch",
-            "DIR",
-            "The folder for what does not fit in memory: tv's vectors, and decoded frames [default: the system's]",
-        ),
-        value("projector", "PROJECTOR", listing("The projector model [default: auto]", Model::ALL, Model::name)),
-        value(
-            "device",
-            "DEVICE",
-            "What to compute on: cpu, gpu, or a number or part of a name from `raysum devices` [default: cpu]",
-        ),
-        switch("strict", "Fail, and write nothing, if there is any warning"),
-    ]
+    under(
+        RUN,
+        [
+            value(
+                "memory",
+                "LIMIT",
+                "The most memory to use, such as 8GiB; recon then works in slabs [default: what is available]",
+            ),
+            value(
+                "scratch",
+                "DIR",
+                "The folder for what does not fit in memory: tv's vectors, and decoded frames [default: the system's]",
+            ),
+            value("projector", "PROJECTOR", listing("The projector model [default: auto]", Model::ALL, Model::name)),
+            value(
+                "device",
+                "DEVICE",
+                "What to compute on: cpu, gpu, or a number or part of a name from `raysum devices` [default: cpu]",
+            ),
+            switch("strict", "Fail, and write nothing, if there is any warning"),
+        ],
+    )
 }
 
 pub fn machine() -> Vec<Arg> {
-    vec![
-        value(
-            "threads",
-            "N",
-            "The number of threads; with the same slabs, results do not depend on it [default: all cores]",
-        ),
-        value("isa", "ISA", listing("The instruction set [default: the fastest available]", Isa::ALL, Isa::name)),
-    ]
+    under(
+        RUN,
+        [
+            value(
+                "threads",
+                "N",
+                "The number of threads; with the same slabs, results do not depend on it [default: all cores]",
+            ),
+            value("isa", "ISA", listing("The instruction set [default: the fastest available]", Isa::ALL, Isa::name)),
+        ],
+    )
 }
 
 pub fn geometry() -> Vec<Arg> {
-    under("Geometry (lengths in mm)", [
+    under(GEOMETRY, [
         path("geometry", "FILE.toml",
             "A file that states these flags, or a Nikon header; flags override it, and both override the input"),
         value("beam", "BEAM", listing("The shape of the beam [default: parallel]", BeamKind::ALL, BeamKind::name)),
@@ -164,7 +273,7 @@ pub fn geometry() -> Vec<Arg> {
 
 pub fn data() -> Vec<Arg> {
     under(
-        "Data",
+        DATA,
         [
             value(
                 "data",
@@ -236,12 +345,12 @@ pub fn data() -> Vec<Arg> {
 }
 
 pub fn slices() -> Vec<Arg> {
-    under("Data", [value("slices", "START:STOP", "Make only these slices of the volume; STOP is left out")])
+    under(DATA, [value("slices", "START:STOP", "Make only these slices of the volume; STOP is left out")])
 }
 
 pub fn repair() -> Vec<Arg> {
     under(
-        "Repair of the projections",
+        REPAIR,
         [
             value(
                 "restore",
@@ -290,7 +399,7 @@ pub fn repair() -> Vec<Arg> {
 
 pub fn method() -> Vec<Arg> {
     under(
-        "Method",
+        METHOD,
         [
             value(
                 "method",
@@ -299,6 +408,16 @@ pub fn method() -> Vec<Arg> {
             ),
             value("iterations", "N", "The number of iterations [default: until the image stops changing]"),
             value("strength", "S", "Multiplies the automatic weight of the penalty; more is smoother [default: 1]"),
+            value(
+                "weight",
+                "W",
+                "The weight of the penalty itself, as --report gives it; it is then the same for all slices and scans",
+            ),
+            path(
+                "start",
+                "FILE",
+                "The image or volume that the iterations start from [default: the method's own, mostly FBP]",
+            ),
             value(
                 "bounds",
                 "LO:HI",

@@ -18,6 +18,8 @@ pub const EXIT_CODE: u8 = 130;
 static CAN_SAVE: AtomicBool = AtomicBool::new(false);
 static IS_ASKED: AtomicBool = AtomicBool::new(false);
 static IS_COMMITTED: AtomicBool = AtomicBool::new(false);
+static HAS_WRITTEN: AtomicBool = AtomicBool::new(false);
+static CAN_RESUME: AtomicBool = AtomicBool::new(false);
 static TEMPORARIES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 pub fn watch() {
@@ -50,9 +52,14 @@ fn poll(asked: &AtomicBool, ended_by: &AtomicUsize) {
         if !CAN_SAVE.load(SeqCst) || IS_ASKED.swap(true, SeqCst) {
             let _ending = remove_temporaries();
             if IS_COMMITTED.load(SeqCst) {
-                return;
+                // The request stands, for any scan that follows.
+                continue;
             }
-            console::note("interrupted; nothing was written");
+            console::note(match CAN_RESUME.load(SeqCst) {
+                true => "interrupted; the same command goes on from here",
+                false if HAS_WRITTEN.load(SeqCst) => "interrupted; nothing was written for this scan",
+                false => "interrupted; nothing was written",
+            });
             std::process::exit(EXIT_CODE.into());
         }
         console::note("interrupted; the image will be saved after this iteration, unless you press Ctrl-C again");
@@ -99,6 +106,19 @@ pub fn allow_saving() {
 /// The outputs have their names, so Ctrl-C comes too late to say that nothing was written.
 pub fn committed() {
     IS_COMMITTED.store(true, SeqCst);
+}
+
+/// The run keeps its progress, so that Ctrl-C loses little.
+pub fn allow_resuming() {
+    CAN_RESUME.store(true, SeqCst);
+}
+
+/// Makes ready for the next of several scans, and returns whether the user has asked to stop.
+pub fn begin_again() -> bool {
+    hold().clear();
+    HAS_WRITTEN.store(true, SeqCst);
+    [&CAN_SAVE, &IS_COMMITTED].into_iter().for_each(|flag| flag.store(false, SeqCst));
+    is_asked()
 }
 
 pub fn is_asked() -> bool {

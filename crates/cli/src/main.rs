@@ -17,23 +17,24 @@ use self::args::Command;
 
 fn main() -> ExitCode {
     interrupt::watch();
-    let result = match args::parse() {
+    let result = args::parse().and_then(|command| match command {
         Command::Demo(request) => commands::demo::run(&request),
-        Command::Recon(request) => commands::compute::recon(&request),
+        Command::Recon(request) => commands::batch::run(&request),
+        Command::Sweep(request) => commands::sweep::run(&request),
         Command::Repair(request) => commands::compute::repair(&request),
         Command::Project(request) => commands::compute::transform(&request, Direction::Forward),
         Command::Backproject(request) => commands::compute::transform(&request, Direction::Back),
         Command::Info(request) => commands::info::run(&request),
         Command::Devices => commands::devices::run(),
         Command::Methods => commands::methods::run(),
-    };
+    });
     match result {
         Ok(()) => ExitCode::SUCCESS,
         // The run has already said that it was interrupted, and what it saved.
         Err(error) if error.kind() == ErrorKind::Cancelled => ExitCode::from(interrupt::EXIT_CODE),
         Err(error) => {
             console::note(format_args!("error: {}", console::spelled(error.message())));
-            ExitCode::FAILURE
+            if error.kind() == ErrorKind::Usage { ExitCode::from(2) } else { ExitCode::FAILURE }
         }
     }
 }

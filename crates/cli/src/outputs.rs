@@ -1,6 +1,7 @@
 //! The files that a command writes: checked before the work, filled during it, and committed together after it.
 
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::Path;
 
 use raysum_io::{Output, Setup, Staged};
 use raysum_scan::{Error, ErrorKind, FileSink, Layout, Number, Record, Result, Sink, check_spared};
@@ -25,9 +26,11 @@ impl Outputs {
             outputs.0.push((option, output));
         }
         outputs.writing::<f32>()?;
-        let marks = request.recon.repair.missing.iter().map(|file| file.path.clone());
-        let named: Vec<PathBuf> = request.scan.files().into_iter().chain(marks).chain([request.path.clone()]).collect();
-        outputs.spare(&named)?;
+        let inputs = [vec![request.path.clone()], request.more_paths.clone()].concat();
+        outputs.spare(&[inputs, request.scan.files(), request.recon.files()].concat())?;
+        // A job may be saved over the file that it was read from, but nothing else may.
+        let mut others = outputs.0.iter().filter(|(option, _)| *option != "save_job");
+        others.try_for_each(|(option, output)| check_spared(option, output, request.job_path.as_slice()))?;
         Ok(outputs)
     }
 
@@ -48,10 +51,13 @@ impl Outputs {
         &self.0[0].1
     }
 
-    fn named(&self, option: &str) -> Option<&Output> {
+    pub fn named(&self, option: &str) -> Option<&Output> {
         self.0.iter().find_map(|(own, output)| (*own == option).then_some(output))
     }
 }
+
+/// Writes a whole file.
+pub type Content<'a> = dyn Fn(&mut dyn Write) -> io::Result<()> + 'a;
 
 /// The library's sink, whose hidden file is removed if a signal ends the process.
 pub struct Writing<'a, T> {
@@ -79,8 +85,8 @@ impl<T: Number> Sink<T> for Writing<'_, T> {
 }
 
 impl<T: Number> Writing<'_, T> {
-    /// Writes the report and the geometry, and gives every file its name.
-    pub fn commit(self, command: &str, record: &Record) -> Result<()> {
+    /// Writes the report, the geometry and any `further` files, and gives every file its name.
+    pub fn commit(self, command: &str, record: &Record, further: &[(&str, &Content)]) -> Result<()> {
         let report = || report::to_json(command, self.outputs.result().name(), record);
         let geometry = || record.setup().map(Setup::to_toml).unwrap_or_default();
         let _together = interrupt::hold();
@@ -90,6 +96,9 @@ impl<T: Number> Writing<'_, T> {
         }
         if let Some(output) = self.outputs.named("save_geometry") {
             staged.push(output.stage(|file| file.write_all(geometry().as_bytes()))?);
+        }
+        for (option, content) in further {
+            staged.extend(self.outputs.named(option).map(|output| output.stage(content)).transpose()?);
         }
         staged.into_iter().try_for_each(Staged::commit)?;
         interrupt::committed();

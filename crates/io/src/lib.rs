@@ -43,6 +43,8 @@ mod format;
 mod formats;
 mod images;
 mod input;
+#[doc(hidden)]
+pub mod job_text;
 mod layouts;
 pub mod memory;
 mod names;
@@ -59,6 +61,7 @@ mod streamed;
 mod table;
 mod temporary;
 mod text;
+mod toml_text;
 mod units;
 mod writer;
 

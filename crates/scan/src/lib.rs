@@ -29,6 +29,8 @@
 //! | reconstruct, repair or read a scan in a file | [`Scan`], opened with [`ScanOptions`] |
 //! | do the same for arrays in memory | [`LineIntegrals`], on a [`ScanGeometry`] |
 //! | choose the method, the slices, the repairs and the memory | [`ReconOptions`] |
+//! | try several values of an option on one slice | [`Sweep`] |
+//! | save a run's options, repeat it, or go on after a kill | [`JobFile`], [`Journal`], [`Scan::run_job`] |
 //! | compute on a GPU, with the `gpu` feature | [`RunOptions::device`], [`devices`] |
 //! | take the result as it is made | [`Sink`], [`FileSink`], [`Volume`] |
 //! | show progress, or stop early | [`Observer`] |
@@ -46,6 +48,8 @@ mod error;
 mod geometry;
 mod hardening;
 pub mod inspect;
+mod job_file;
+mod journal;
 mod line_integrals;
 mod machine;
 mod message;
@@ -61,6 +65,7 @@ mod sink;
 mod solve;
 mod source;
 mod storage;
+mod sweep;
 #[doc(hidden)]
 pub mod text;
 mod transform;
@@ -68,6 +73,8 @@ mod transform;
 pub use device::{Adapter, Gpu, devices};
 pub use error::{Error, ErrorKind, Result};
 pub use geometry::owned::ScanGeometry;
+pub use job_file::JobFile;
+pub use journal::Journal;
 pub use line_integrals::LineIntegrals;
 pub use machine::Number;
 pub use message::{Mention, Message};
@@ -75,7 +82,7 @@ pub use observer::{Control, Observer, Stage, Step};
 pub use options::recon::{ReconOptions, RepairOptions, RunOptions};
 pub use options::scan::{DataOptions, InputOptions, ScanOptions};
 pub use options::values::{
-    Air, AngleFile, ArrayPath, DataKind, DeviceChoice, FieldSource, NanPolicy, OutlierPolicy, Selection,
+    Air, AngleFile, ArrayPath, DataKind, DeviceChoice, FieldSource, NanPolicy, OutlierPolicy, Selection, Start,
 };
 pub use prepare::findings::{CenterFrom, Mended, Projections, Survey};
 pub use raysum::recipe::Method;
@@ -86,6 +93,7 @@ pub use scan::file::Scan;
 pub use sink::{FileSink, Layout, Sink, Volume, check_spared};
 pub use solve::plan::slabs;
 pub use storage::ScratchStorage;
+pub use sweep::Sweep;
 pub use transform::{Direction, Transform};
 
 #[cfg(doctest)]

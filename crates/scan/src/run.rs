@@ -1,6 +1,7 @@
 //! What every step of a run shares.
 
 use crate::error::{Result, fail};
+use crate::journal::keeper::Keeper;
 use crate::machine::Machine;
 use crate::observer::Observer;
 use crate::options::recon::RunOptions;
@@ -15,6 +16,8 @@ pub struct Run<'a, T> {
     pub leaves_rays_out: bool,
     /// The memory that the decoded frames of a compressed input take.
     pub decoded_bytes: u128,
+    /// What keeps the progress of a run that may be killed.
+    pub keeper: Option<&'a Keeper<'a>>,
     is_strict: bool,
 }
 
@@ -27,6 +30,7 @@ impl<'a, T> Run<'a, T> {
             record: Record::default(),
             leaves_rays_out: false,
             decoded_bytes: 0,
+            keeper: None,
             is_strict: options.strict,
         })
     }

@@ -1,6 +1,8 @@
 //! `recon`, `repair`, `project` and `backproject`: each opens its input, lets the library fill the outputs, and commits them.
 
-use raysum_scan::{Direction, Method, Number, Record, Result, Scan, Transform};
+use std::path::{Path, PathBuf};
+
+use raysum_scan::{Direction, Journal, Method, Number, Record, Result, Scan, Transform};
 
 use crate::args::Request;
 use crate::outputs::Outputs;
@@ -8,25 +10,43 @@ use crate::progress::Terminal;
 use crate::{console, interrupt};
 
 /// An open input, and what is to be made of it.
-enum Job {
-    Recon(Scan),
+enum Job<'a> {
+    Recon { scan: Scan, files: &'a [PathBuf], journal: &'a Journal<'a> },
     Repair(Scan),
     Transform(Transform, &'static str),
 }
 
 pub fn recon(request: &Request) -> Result<()> {
     let outputs = Outputs::check(request)?;
-    let scan = open_scan(request, &outputs)?;
+    let scan = Scan::open(&request.path, &request.scan)?;
+    let files = &scan.files_with(&request.recon);
+    outputs.spare(files)?;
+    outputs.named("save_job").map_or(Ok(()), |output| request.job.check_writable(output.name()))?;
+    let journal = if request.resumes {
+        Journal::resume(outputs.result(), &request.job, files).inspect(|_| interrupt::allow_resuming())?
+    } else {
+        Journal::new(outputs.result(), &request.job, files)
+    };
+    // Unless it is to be resumed, a run that ends leaves nothing of its own behind. What a killed one left is not its own.
+    if !request.resumes && !journal.paths().iter().any(|path| path.exists()) {
+        interrupt::hold().extend(journal.paths().into_iter().map(Path::to_owned));
+    }
     if request.recon.method != Method::Fbp {
         interrupt::allow_saving();
     }
-    let record = Job::Recon(scan).run(request, &outputs, false)?;
-    if record.is_interrupted() { Err(raysum::Error::Cancelled.into()) } else { Ok(()) }
+    let record = Job::Recon { scan, files, journal: &journal }.run(request, &outputs, false);
+    let is_whole = record.as_ref().is_ok_and(|record| !record.is_interrupted());
+    if is_whole || !request.resumes && journal.is_written() {
+        journal.remove();
+    }
+    if record?.is_interrupted() { Err(raysum::Error::Cancelled.into()) } else { Ok(()) }
 }
 
 pub fn repair(request: &Request) -> Result<()> {
     let outputs = Outputs::check(request)?;
-    let record = Job::Repair(open_scan(request, &outputs)?).run(request, &outputs, false)?;
+    let scan = Scan::open(&request.path, &request.scan)?;
+    outputs.spare(&scan.files())?;
+    let record = Job::Repair(scan).run(request, &outputs, false)?;
     if let Some(flags) = record.advice().map(console::spelled) {
         console::note(format_args!("the result has a geometry of its own, which --save-geometry writes: {flags}"));
     }
@@ -42,13 +62,7 @@ pub fn transform(request: &Request, direction: Direction) -> Result<()> {
     Job::Transform(transform, command).run(request, &outputs, is_stored_double).map(drop)
 }
 
-fn open_scan(request: &Request, outputs: &Outputs) -> Result<Scan> {
-    let scan = Scan::open(&request.path, &request.scan)?;
-    outputs.spare(&scan.files())?;
-    Ok(scan)
-}
-
-impl Job {
+impl Job<'_> {
     /// Computes in the precision that is asked for, or else in `f64` if it `prefers_double`.
     fn run(self, request: &Request, outputs: &Outputs, prefers_double: bool) -> Result<Record> {
         let is_double = request.is_double.unwrap_or(prefers_double);
@@ -56,6 +70,7 @@ impl Job {
             if is_double { self.run_in::<f64>(request, outputs) } else { self.run_in::<f32>(request, outputs) }?;
         if !request.is_quiet {
             record.alignment().iter().for_each(|found| console::note(format_args!("aligned: {found}")));
+            record.resumption().iter().for_each(|found| console::note(format_args!("resumed: {found}")));
             let name = outputs.result().name().display();
             let seconds = record.compute_time().as_secs_f64();
             console::note(format_args!("wrote {name}: shape {:?}, computed in {seconds:.2} s", record.shape()));
@@ -67,16 +82,22 @@ impl Job {
         let options = &request.recon;
         let terminal = |label| Terminal::new(label, options.iterations.is_none(), request.is_quiet);
         let mut sink = outputs.writing::<T>()?;
+        let mut saved_job = String::new();
         let (command, record) = match self {
-            Self::Recon(mut scan) => {
-                ("recon", scan.reconstruct_into(options, &mut sink, &mut terminal(options.method.name()))?)
+            Self::Recon { mut scan, files, journal } => {
+                let record =
+                    scan.run_job(&request.job, Some(journal), &mut sink, &mut terminal(options.method.name()))?;
+                if let Some(output) = outputs.named("save_job") {
+                    saved_job = request.job.to_toml(output.name(), files, &record)?;
+                }
+                ("recon", record)
             }
             Self::Repair(mut scan) => ("repair", scan.repair_into(options, &mut sink, &mut terminal("repair"))?),
             Self::Transform(mut transform, command) => {
                 (command, transform.apply_into(&options.run, &mut sink, &mut terminal(command))?)
             }
         };
-        sink.commit(command, &record)?;
+        sink.commit(command, &record, &[("save_job", &|file| file.write_all(saved_job.as_bytes()))])?;
         Ok(record)
     }
 }

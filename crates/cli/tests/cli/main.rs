@@ -10,6 +10,7 @@ mod files;
 mod flaws;
 mod grids;
 mod hardening;
+mod jobs;
 mod library;
 mod memory;
 mod misaligned;
@@ -21,6 +22,8 @@ mod raw;
 mod real_data;
 mod reconstruction;
 mod repair;
+#[cfg(unix)]
+mod resuming;
 mod rings;
 #[cfg(unix)]
 mod safety;
@@ -28,3 +31,5 @@ mod shortcuts;
 mod special;
 mod support;
 mod survey;
+mod sweeps;
+mod tuning;

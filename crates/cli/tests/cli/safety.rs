@@ -7,13 +7,6 @@ use std::process::{Child, Command};
 
 use crate::support::*;
 
-fn names(folder: &Folder) -> Vec<String> {
-    let entries = std::fs::read_dir(folder.path("")).unwrap();
-    let mut names = Vec::from_iter(entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned()));
-    names.sort();
-    names
-}
-
 /// Starts a run of many slabs under a shell's `prelude`, and waits until its hidden file holds one.
 fn writing(folder: &Folder, prelude: &str, slices: usize) -> Child {
     folder.write("s.npy", Array::noise(&[30, slices, 32], 1).npy());
@@ -25,7 +18,7 @@ fn writing(folder: &Folder, prelude: &str, slices: usize) -> Child {
         command.args(["-c", &script, env!("CARGO_BIN_EXE_raysum")]).current_dir(folder.path("")).spawn().unwrap();
     let has_slab =
         |name: &String| name.starts_with('.') && folder.path(name).metadata().is_ok_and(|file| file.len() > 4096);
-    while !names(folder).iter().any(has_slab) {
+    while !folder.names().iter().any(has_slab) {
         assert_eq!(child.try_wait().unwrap(), None);
         std::thread::sleep(std::time::Duration::from_millis(2));
     }
@@ -45,7 +38,7 @@ fn a_signal_that_ends_the_run_leaves_the_earlier_result_and_nothing_else() {
         let mut child = writing(&folder, "ulimit -c 0", 2000);
         send(signal, &child);
         assert_eq!(child.wait().unwrap().signal(), Some(signal));
-        assert_eq!(names(&folder), ["r.npy", "s.npy"]);
+        assert_eq!(folder.names(), ["r.npy", "s.npy"]);
         assert_eq!(folder.read("r.npy"), b"an earlier result");
     }
 }
@@ -65,9 +58,9 @@ fn the_next_run_removes_what_a_killed_one_left() {
     let mut child = writing(&folder, "true", 2000);
     child.kill().unwrap();
     child.wait().unwrap();
-    assert_eq!(names(&folder).len(), 2);
+    assert_eq!(folder.names().len(), 2);
     folder.run("recon s.npy -o r.npy --angles-deg 0:6 --slices 0:1");
-    assert_eq!(names(&folder), ["r.npy", "s.npy"]);
+    assert_eq!(folder.names(), ["r.npy", "s.npy"]);
 }
 
 #[cfg(target_os = "linux")]

@@ -119,6 +119,19 @@ pub fn chord(center: [f64; 3], radius: f64, from: [f64; 3], to: [f64; 3]) -> f64
     2.0 * (radius * radius - miss_squared).max(0.0).sqrt()
 }
 
+/// Parallel views in steps of 3° of two rods, whose axis falls on this one of 64 columns. The rods grow denser from row to row.
+pub fn rods(rows: usize, center: f64, noise: f64) -> Array {
+    let errors = Array::noise(&[60, rows, 64], 7);
+    Array::from_fn(&errors.shape, |n| {
+        let (sin, cos) = (3.0 * n[0] as f64).to_radians().sin_cos();
+        let through = |[x, y, radius]: [f64; 3]| {
+            2.0 * (radius * radius - (n[2] as f64 - center - x * cos - y * sin).powi(2)).max(0.0).sqrt()
+        };
+        let density = 0.02 * (1.0 + n[1] as f64 / rows as f64);
+        density * (through([-9.0, 4.0, 11.0]) + 2.0 * through([12.0, -8.0, 5.0])) + noise * errors.at(n)
+    })
+}
+
 /// A folder to run the binary in.
 pub struct Folder(tempfile::TempDir);
 
@@ -143,6 +156,18 @@ impl Folder {
 
     pub fn read(&self, name: &str) -> Vec<u8> {
         fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        String::from_utf8(self.read(name)).unwrap()
+    }
+
+    /// Those of all its files, hidden ones too, in order.
+    pub fn names(&self) -> Vec<String> {
+        let entries = fs::read_dir(&self.0).unwrap();
+        let mut names = Vec::from_iter(entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned()));
+        names.sort();
+        names
     }
 
     pub fn json(&self, name: &str) -> serde_json::Value {

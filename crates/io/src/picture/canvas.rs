@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use crate::{Result, memory};
 
 /// Pixels between neighbouring panels.
-const GAP: usize = 4;
+pub(super) const GAP: usize = 4;
 
 /// An 8-bit grey picture.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -15,17 +15,20 @@ const MARGIN: usize = 4;
 impl Picture {
     /// Adds Latin-1 text above the picture, which is widened if the text needs it.
     pub fn labelled(&self, text: &str) -> Result<Self> {
-        let label = render(text)?;
+        self.below(&render(text)?)
+    }
+
+    pub(super) fn below(&self, label: &Self) -> Result<Self> {
         let width = self.width.max(label.width);
         let mut both = Self::black(width, label.height + self.height)?;
-        both.paste(&label, (width - label.width) / 2, 0);
+        both.paste(label, (width - label.width) / 2, 0);
         both.paste(self, (width - self.width) / 2, label.height);
         Ok(both)
     }
 }
 
 /// White text on black, with a margin.
-fn render(text: &str) -> Result<Picture> {
+pub(super) fn render(text: &str) -> Result<Picture> {
     let style = MonoTextStyle::new(&FONT_9X18, Gray8::WHITE);
     let corner = Point::new(MARGIN as i32, MARGIN as i32);
     let text = Text::with_baseline(text, corner, style, Baseline::Top);

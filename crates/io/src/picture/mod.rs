@@ -3,6 +3,7 @@
 mod canvas;
 mod label;
 mod scale;
+mod sheet;
 mod slices;
 
 pub use canvas::Picture;

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use toml::de::{DeTable, DeValue};
+use toml::de::DeValue;
 
 use super::toml_write::VERSION;
 use super::{AngleValues, BeamKind, Center, GeometryFile, Setup, ViewAngles};
-use crate::{Error, Result, names, read_angles, read_per_view};
+use crate::{Error, Result, names, read_angles, read_per_view, toml_text};
 
 const KEYS: &str = "version, beam, sod, sdd, helix_feed, detector, detector_shape, pitch, center, center_row, size, voxel, \
                     volume_offset, detector_roll, detector_tilt, detector_slant, axis_shift, laminography, view_shifts, \
@@ -17,18 +17,10 @@ type Parsed<T> = std::result::Result<T, &'static str>;
 
 /// `folder` is where the files that it names are looked for.
 pub(super) fn parse(text: &str, folder: &Path) -> Result<GeometryFile> {
-    let at = |offset: usize, complaint: String| {
-        let number = text.as_bytes()[..offset.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
-        let line: String = text.lines().nth(number).unwrap_or_default().trim().chars().take(60).collect();
-        Error::malformed(format!("line {}: {line:?}: {complaint}", number + 1))
-    };
-    let table = DeTable::parse(text).map_err(|error| {
-        let remedy = "write KEY = VALUE, with decimal points, no units, words in straight quotes and lists in brackets";
-        at(error.span().map_or(0, |span| span.start), format!("{}; {remedy}", error.message().trim()))
-    })?;
-    let plain = |key: &str| key.to_lowercase().replace('-', "_").replace("centre", "center");
+    let at = |offset: usize, complaint: String| toml_text::error_at(text, offset, complaint);
+    let table = toml_text::parse(text)?;
     let mut items: Vec<_> =
-        table.get_ref().iter().map(|(key, value)| (plain(key.get_ref()), key.span().start, value.get_ref())).collect();
+        table.iter().map(|(key, value)| (toml_text::plain(key.get_ref()), key.span().start, value.get_ref())).collect();
     // A later version may have keys that this one would call misspelt.
     items.sort_by_key(|(key, offset, _)| (key != "version", *offset));
     let mut setup = Setup::default();

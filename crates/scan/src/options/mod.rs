@@ -1,8 +1,8 @@
 //! What a user may state, as types, and the syntax in which text states it.
 
-mod parse;
+pub mod parse;
 pub mod recon;
 pub mod scan;
-mod syntax;
-mod usage;
+pub mod syntax;
+pub mod usage;
 pub mod values;

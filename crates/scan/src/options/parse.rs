@@ -14,7 +14,7 @@ use super::recon::ReconOptions;
 use super::scan::ScanOptions;
 use super::syntax::{self, Angles, COMMA, Parsed, TIMES, choice, count, list, number, positive};
 use super::usage::{conflict, mistake, unknown};
-use super::values::{AngleFile, DataKind, NanPolicy, OutlierPolicy};
+use super::values::{AngleFile, DataKind, NanPolicy, OutlierPolicy, Start};
 use crate::error::Result;
 use crate::message::{Message, message};
 
@@ -131,6 +131,8 @@ impl ReconOptions {
             "method" => self.method = syntax::method(text)?,
             "iterations" => self.iterations = Some(count(text)?),
             "strength" => self.strength = Some(number(text)?),
+            "weight" => self.weight = Some(number(text)?),
+            "start" => self.start = Some(Start::File(syntax::array(value))),
             "bounds" => self.bounds = Some(syntax::bounds(text)?),
             "levels" => self.levels = Some(count(text)?),
             "misfit" => self.misfit = Some(choice(text, Misfit::ALL, Misfit::name)?),
@@ -166,6 +168,12 @@ impl ReconOptions {
         }
         Ok(true)
     }
+}
+
+/// Sets an option of either kind.
+pub(crate) fn set_either(scan: &mut ScanOptions, recon: &mut ReconOptions, name: &str, value: &OsStr) -> Result<()> {
+    let is_of_scan = ScanOptions::default().assign(name, value) != Ok(false);
+    if is_of_scan { scan.set(name, value) } else { recon.set(name, value) }
 }
 
 fn explained(name: &str, value: &OsStr, assigned: Parsed<bool>) -> Result<()> {

@@ -12,7 +12,7 @@ use raysum::recipe::{Fill, Method, Misfit, Settings, Shape};
 use raysum::sinogram::Outline;
 
 use super::usage::{check, conflict, require};
-use super::values::{ArrayPath, DeviceChoice, Selection};
+use super::values::{ArrayPath, DeviceChoice, Selection, Start};
 use crate::error::Result;
 
 /// What a user chooses of a reconstruction. The default is FBP of the whole volume, on all cores.
@@ -27,6 +27,10 @@ pub struct ReconOptions {
     pub iterations: Option<usize>,
     /// A factor on the automatic weight of the penalty.
     pub strength: Option<f64>,
+    /// The weight of the penalty itself, as a report gives it. It is then the same in every slab and for every scan.
+    pub weight: Option<f64>,
+    /// The image that the iterations start from.
+    pub start: Option<Start>,
     /// The least and the greatest value in the result.
     pub bounds: Option<Bounds>,
     /// The grids of a coarse-to-fine cascade.
@@ -112,16 +116,32 @@ impl ReconOptions {
         if self.slab.is_some() && self.repair.complete.is_some() {
             return Err(conflict("slab", "complete"));
         }
+        if self.weight.is_some() && self.strength.is_some() {
+            return Err(conflict("weight", "strength"));
+        }
+        if self.start.is_some() && self.levels.is_some_and(|levels| levels > 1) {
+            return Err(conflict("start", "levels"));
+        }
+        if let Some(weight) = self.weight {
+            check(weight.is_finite() && weight >= 0.0, "weight", &weight, "0 or more")?;
+        }
         check(self.slab != Some(0), "slab", &0, "at least 1")?;
         check(self.slices.step == 1, "slices", &self.slices, "in steps of 1")?;
         self.repair.check()
     }
 
-    /// What they say of the method itself, for a recipe of the core. It has no weights and no device yet.
+    /// Every file that the options name, which no output should replace.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let start = self.start.iter().filter_map(Start::file);
+        self.repair.missing.iter().chain(start).map(|file| file.path.clone()).collect()
+    }
+
+    /// What they say of the method itself, for a recipe of the core. It has no weights of the rays, no start and no device yet.
     pub fn settings<T>(&self) -> Settings<'_, T> {
         let mut settings = Settings::default();
         settings.iterations = self.iterations;
         settings.strength = self.strength.unwrap_or(settings.strength);
+        settings.weight = self.weight;
         settings.bounds = self.bounds;
         settings.levels = self.levels;
         settings.misfit = self.misfit.unwrap_or_default();

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use raysum_io::Span;
 
@@ -101,6 +102,27 @@ pub enum FieldSource {
     Level(f64),
     /// One frame, or several to average.
     File(ArrayPath),
+}
+
+/// The image that the iterations start from. It has the shape of the whole volume, or of the slices that are selected.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Start {
+    /// A volume in any format that is read.
+    File(ArrayPath),
+    /// A volume in memory.
+    Values {
+        /// `[slice, row, col]` or `[row, col]`.
+        shape: Vec<usize>,
+        /// In C order.
+        values: Arc<[f64]>,
+    },
+}
+
+impl Start {
+    pub(crate) fn file(&self) -> Option<&ArrayPath> {
+        if let Self::File(file) = self { Some(file) } else { None }
+    }
 }
 
 /// The line integral of air.

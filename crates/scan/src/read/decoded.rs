@@ -38,6 +38,8 @@ pub struct Request<'a> {
     pub views: Span,
     pub crop: Crop,
     pub rows: Vec<usize>,
+    /// Whether they are to be held whatever their size, and even if they are not compressed.
+    pub is_reused: bool,
     pub options: &'a RunOptions,
     /// What the rest of the run will take.
     pub planned_bytes: u128,
@@ -77,14 +79,15 @@ fn runs(keys: impl Iterator<Item = usize>) -> Vec<Range<usize>> {
 }
 
 impl<T: Number> Decoded<T> {
-    /// There is none if the input is not compressed, or is small, or if no folder was named and the system's has no room.
+    /// There is none for an input that is read once and is small or not compressed, or if no folder was named and the system's has no room.
     pub fn new(request: Request, machine: &mut Machine) -> Result<Option<Self>> {
         let Request { input, views, crop, options, .. } = request;
         let cols = crop.cols.len();
         let len = views.len() * request.rows.len() * cols;
-        let Some(&[chunk_views, chunk_rows, _]) = input.entry().compressed_chunk().as_deref().filter(|_| len > BLOCK)
-        else {
-            return Ok(None);
+        let [chunk_views, chunk_rows] = match input.entry().compressed_chunk().as_deref() {
+            Some(&[chunk_views, chunk_rows, _]) if len > BLOCK => [chunk_views, chunk_rows],
+            _ if request.is_reused => [1, 1],
+            _ => return Ok(None),
         };
         let bytes = len as u128 * size_of::<T>() as u128;
         let frames = if options.memory.is_none() && bytes + request.planned_bytes <= memory::available() / 2 {
@@ -120,7 +123,7 @@ impl<T: Number> Decoded<T> {
         let bounds = request.bounds(block);
         let spans =
             [views.part(Span::new(block.views.clone(), 1)), crop.rows.part(Span::new(bounds.clone(), 1)), crop.cols];
-        let values: Vec<T> = source.read_part(input.entry(), &spans)?;
+        let values: Vec<T> = source.read_part(input.entry(), &input.spans(spans))?;
         for (view, frame) in block.views.clone().zip(values.chunks(bounds.len() * self.cols)) {
             let mut place = block.rows.start;
             for run in self.rows[block.rows.clone()].chunk_by(|a, b| a + 1 == *b) {

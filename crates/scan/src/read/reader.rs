@@ -53,6 +53,15 @@ pub struct ReadingBytes {
     pub held: u128,
 }
 
+/// The binned rows that are about to be read.
+pub struct Ahead {
+    pub rows: Range<usize>,
+    /// Whether they will be read several times, so that they are worth holding even if the file is not compressed.
+    pub is_reused: bool,
+    /// What the rest of the run will take.
+    pub planned_bytes: u128,
+}
+
 impl Reader {
     /// Checks the data options against the input, and opens the fields.
     pub fn new(input: Input, options: &DataOptions, crop: Crop, views: Span) -> Result<Self> {
@@ -99,23 +108,24 @@ impl Reader {
         }
     }
 
-    /// If the input is compressed, decodes these binned rows and those of the survey, for the reads to come. Returns the memory that
+    /// If the input is compressed, decodes the rows ahead and those of the survey, for the reads to come. Returns the memory that
     /// they take.
     pub fn decode<T: Number>(
         &mut self,
-        rows: &Range<usize>,
+        Ahead { rows, is_reused, planned_bytes }: Ahead,
         geometry: &ScanGeometry,
-        planned_bytes: u128,
         options: &RunOptions,
         machine: &mut Machine,
     ) -> Result<u128> {
+        let Self { ref input, views, .. } = *self;
         let crop = self.converter.crop;
-        let own = crop.unbinned(&self.converter.rows_read(rows));
+        let own = crop.unbinned(&self.converter.rows_read(&rows));
         // A band reads its neighbours too, and further ones to fill in a dead row.
-        let near = own.start.saturating_sub(2 * HALO)..crop.rows.len().min(own.end + 2 * HALO);
-        let rows = BTreeSet::from_iter(near.chain(PilotRows::new(&crop, Some(geometry)).rows.iter()));
-        let request =
-            Request { input: &self.input, views: self.views, crop, rows: Vec::from_iter(rows), options, planned_bytes };
+        let mut rows = BTreeSet::from_iter(own.start.saturating_sub(2 * HALO)..crop.rows.len().min(own.end + 2 * HALO));
+        if input.entry().compressed_chunk().is_some() {
+            rows.extend(PilotRows::new(&crop, Some(geometry)).rows.iter());
+        }
+        let request = Request { input, views, crop, rows: Vec::from_iter(rows), is_reused, options, planned_bytes };
         let Some(decoded) = Decoded::<T>::new(request, machine)? else { return Ok(0) };
         let bytes = decoded.bytes();
         self.decoded = Some(Box::new(decoded));

@@ -34,6 +34,7 @@ pub struct Record {
     pub(crate) result: Option<ResultFacts>,
     pub(crate) setup: Option<Setup>,
     pub(crate) advice: Option<Message>,
+    pub(crate) sweep: Option<SweepFacts>,
 }
 
 impl Record {
@@ -93,7 +94,21 @@ impl Record {
         self.advice.as_ref()
     }
 
-    fn reconstruction(&self) -> Option<&ReconFacts> {
+    /// One line that says what was taken over from a killed run, if [that](crate::Journal::resume) was asked for.
+    pub fn resumption(&self) -> Option<String> {
+        let facts = self.reconstruction()?;
+        let all = facts.slab_count;
+        Some(match facts.resumed? {
+            Resumed { slabs: 0, iterations: 0 } => "there was nothing to go on from, so all was made afresh".into(),
+            Resumed { slabs: 0, iterations } => format!("went on after iteration {iterations}"),
+            Resumed { slabs, iterations: 0 } => format!("went on after {slabs} of {all} slabs"),
+            Resumed { slabs, iterations } => {
+                format!("went on after {slabs} of {all} slabs and {iterations} iterations")
+            }
+        })
+    }
+
+    pub(crate) fn reconstruction(&self) -> Option<&ReconFacts> {
         if let Some(Work::Reconstruction(facts)) = &self.work { Some(facts) } else { None }
     }
 }
@@ -159,6 +174,34 @@ pub(crate) struct ReconFacts {
     pub memory_bytes: u128,
     pub workspace_bytes: usize,
     pub is_interrupted: bool,
+    pub constraint: Constraint,
+    /// What was taken over from a killed run, if it was asked for.
+    pub resumed: Option<Resumed>,
+}
+
+/// What kept a plan from being the fastest. Its pieces, and so its rounding, then depend on that amount and on the threads.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Constraint {
+    #[default]
+    None,
+    /// The user's limit on memory.
+    Limit,
+    /// The bytes that were available.
+    Available(u64),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Resumed {
+    pub slabs: usize,
+    /// The iterations of the next slab that its checkpoint held.
+    pub iterations: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SweepFacts {
+    pub option: &'static str,
+    pub values: Vec<f64>,
+    pub slice: usize,
 }
 
 #[derive(Clone, Debug)]

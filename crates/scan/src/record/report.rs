@@ -52,6 +52,11 @@ impl Record {
         self.data.iter().for_each(|data| report.add_data(data));
         self.repairs.iter().for_each(|repairs| report.add_repairs(repairs, self.geometry.as_ref()));
         self.work.iter().for_each(|work| report.add_work(work));
+        if let Some(sweep) = &self.sweep {
+            report.set("vary", sweep.option);
+            report.set("values", &sweep.values[..]);
+            report.set("slice", sweep.slice);
+        }
         self.result.iter().for_each(|result| report.add_result(result));
         report.set("warning_codes", &Vec::from_iter(self.warnings.iter().map(|warning| warning.kind().code()))[..]);
         report
@@ -227,6 +232,10 @@ impl Report {
         self.set("iterations", 0);
         facts.summary.outcome().into_iter().for_each(|outcome| self.add_outcome(outcome));
         self.set("interrupted", facts.is_interrupted);
+        if let Some(resumed) = facts.resumed {
+            self.set("resumed_slabs", resumed.slabs);
+            self.set("resumed_iterations", resumed.iterations);
+        }
     }
 
     fn add_parameters(&mut self, summary: &Summary) {

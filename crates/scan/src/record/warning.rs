@@ -72,6 +72,8 @@ pub enum WarningKind {
     BeamHardening,
     /// Phase retrieval lacks rows that it needs, or its distance is not the geometry's.
     Phase,
+    /// A job did not find in its own scan what it has on record, or a run cannot keep what it needs to be resumed.
+    Job,
 }
 
 impl WarningKind {
@@ -110,6 +112,7 @@ impl WarningKind {
             Self::Alignment => "alignment",
             Self::BeamHardening => "beam-hardening",
             Self::Phase => "phase",
+            Self::Job => "job",
         }
     }
 }

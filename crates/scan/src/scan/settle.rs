@@ -48,7 +48,7 @@ impl Scan {
     }
 
     /// That of all selected views, with some parts as they were `found` and the rest as they are stated.
-    pub(super) fn geometry_with(&self, found: Setup) -> Result<ScanGeometry> {
+    pub(crate) fn geometry_with(&self, found: Setup) -> Result<ScanGeometry> {
         self.reader.input.geometry(&found.or(self.stated.clone()), self.reader.converter.crop, Height::FieldOfView)
     }
 

@@ -2,6 +2,7 @@
 
 mod overlap;
 mod paged;
+mod resume;
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -9,15 +10,18 @@ use std::ops::Range;
 use raysum::Workspace;
 use raysum::analytic::Padding;
 use raysum::geometry::{Geometry, Grid};
+use raysum::num::vector;
 use raysum::recipe::{self, Method, Overhang, StreamedFbp, Summary};
 use raysum::solver::Progress;
 use raysum_io::memory;
 
 use super::cutout::Cutout;
 use super::plan::{Plan, paging_room, takes_weights};
+use super::start::StartImage;
 use super::watch::Watch;
 use crate::device::Gpu;
 use crate::error::{ErrorKind, Result};
+use crate::journal::keeper::Keeper;
 use crate::machine::{Machine, Number, scratch};
 use crate::observer::{Control, Stage};
 use crate::options::recon::ReconOptions;
@@ -45,20 +49,30 @@ pub fn reconstruct<T: Number>(
         slab_count: plan.slabs().count(),
         thickness: plan.thickness,
         memory_bytes: plan.bytes + run.decoded_bytes,
+        constraint: plan.constraint,
         ..ReconFacts::default()
     };
     let selected = whole.grid.sliced(plan.slices.clone())?;
-    let mut job = Job { options, plan, selected, is_2d: source.is_2d(), sink, layout: None, run, facts, slab: 0 };
+    let start = options.start.as_ref().filter(|_| options.method != Method::Fbp);
+    let may_grow = options.repair.complete.is_some();
+    let start = start.map(|start| StartImage::open(start, &whole.grid, &plan.slices, may_grow)).transpose()?;
+    run.warn(start.as_ref().and_then(|start| start.grid_warning(&whole.grid)));
+    let is_2d = source.is_2d();
+    let ray_count = whole.slab(plan.solved.clone())?.0.geometry()?.ray_count();
+    let mut job = Job { options, plan, selected, is_2d, start, sink, layout: None, run, facts, slab: 0 };
     if options.repair.complete.is_none() {
         // The size is known now, so a full disk or a wrong buffer is refused before any work.
         job.begin(selected.shape())?;
     }
+    job.take_over(ray_count)?;
     if job.plan.overlaps {
         job.filter_overlapped(source)?
     } else {
         job.solve_all(source)?
     }
-    let Job { facts, layout, .. } = job;
+    let Job { mut facts, layout, .. } = job;
+    facts.resumed = run.keeper.and_then(Keeper::resumed);
+    run.warn(run.keeper.and_then(Keeper::warning));
     run.record.work = Some(Work::Reconstruction(Box::new(facts)));
     Ok(layout.unwrap_or_default().shape)
 }
@@ -69,6 +83,7 @@ struct Job<'a, 'r, T> {
     /// The grid of the slices that were asked for.
     selected: Grid,
     is_2d: bool,
+    start: Option<StartImage>,
     sink: &'a mut dyn Sink<T>,
     /// What the sink has been told, once it has.
     layout: Option<Layout>,
@@ -95,7 +110,8 @@ type Take<'a, T> = dyn FnMut(&[T], &mut Machine) -> Result<()> + 'a;
 impl<T: Number> Job<'_, '_, T> {
     fn solve_all(&mut self, source: &mut dyn Source<T>) -> Result<()> {
         let mut interruption = None;
-        for (slab, slices) in self.plan.slabs().enumerate() {
+        for (slab, slices) in self.plan.slabs().enumerate().skip(self.slab) {
+            self.run.warn(self.run.keeper.and_then(Keeper::warning));
             self.run.heed_warnings()?;
             self.slab = slab;
             // Once the observer is in a hurry, the slabs that are left get the quickest image there is, where it can be made.
@@ -218,6 +234,11 @@ impl<T: Number> Job<'_, '_, T> {
         settings.fetches_iterates = self.run.observer.wants_images() || settings.wanted_slices.is_some();
         settings.weights = part.rays.weights.as_ref().map(Cow::as_ref);
         settings.weights_are_counts = are_counts;
+        settings.checkpoints = self.checkpoints(false);
+        let solved = self.solved_slices(slices);
+        let start = self.start.as_mut().map(|start| start.read(solved, geometry.grid())).transpose()?;
+        settings.start = start.as_deref();
+        self.run.warn(self.start.as_ref().and_then(|start| start.unit_warning(vector::max_abs(data))));
         let executor = self.run.machine.executor;
         settings.overhang = Overhang::NONE;
         let planned_len = recipe::workspace_len(method, &geometry, &settings, executor)?;
@@ -233,6 +254,11 @@ impl<T: Number> Job<'_, '_, T> {
                 Ok(recipe::reconstruct(method, &geometry, &settings, data, volume, work, &mut observer)?)
             })
         })
+    }
+
+    /// The slices of the whole volume that are solved to make these.
+    fn solved_slices(&self, slices: &Range<usize>) -> Range<usize> {
+        if self.plan.is_cut_out { self.plan.solved.clone() } else { slices.clone() }
     }
 
     /// Checks the memory again if the object leaves the volume, so that its support takes so many more bytes.
@@ -273,14 +299,16 @@ impl<T: Number> Job<'_, '_, T> {
         let slice_len = cutout.kept[1] * cutout.kept[2];
         let first = (slices.start - self.plan.slices.start) * slice_len;
         let place = first..first + slices.len() * slice_len;
-        let summary = match cutout.is_whole().then(|| self.sink.lend(place)).flatten() {
+        let keeper = watch.keeper;
+        let summary = match (cutout.is_whole() && keeper.is_none()).then(|| self.sink.lend(place)).flatten() {
             Some(volume) => solve(volume, machine, &mut watch)?,
             None => {
                 let mut volume = memory::zeros("the volume", &cutout.solved)?;
                 let summary = solve(&mut volume, machine, &mut watch)?;
                 watch.heed()?;
                 cutout.apply(&mut volume);
-                self.sink.write(first, &volume)?;
+                keeper.inspect(|keeper| keeper.keep_warnings(summary.warnings()));
+                resume::write(self.sink, keeper, first, &volume)?;
                 summary
             }
         };
@@ -299,6 +327,7 @@ fn watch<'a, T: Number>(
     run.observer.stage(Stage::Solving);
     let watch = Watch {
         observer: &mut *run.observer,
+        keeper: run.keeper,
         slab,
         slab_count,
         most_iterations: options.method.most_iterations(&options.settings::<T>()),

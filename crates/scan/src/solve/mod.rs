@@ -3,5 +3,6 @@
 pub mod cutout;
 pub mod job;
 pub mod plan;
+mod start;
 pub mod unused;
 pub mod watch;

@@ -3,7 +3,7 @@
 //! A limit on memory never changes the result beyond rounding. So only FBP's slabs follow from it. An iterative method's depend on
 //! the options alone, and `tv` keeps a slab that does not fit in a scratch file.
 
-use std::cell::LazyCell;
+use std::cell::{Cell, LazyCell};
 use std::ops::Range;
 
 use raysum::Executor;
@@ -19,6 +19,7 @@ use crate::machine::Number;
 use crate::message::{Message, message};
 use crate::options::recon::ReconOptions;
 use crate::options::values::{DeviceChoice, extent};
+use crate::record::facts::Constraint;
 use crate::repair::steps;
 use crate::sink::Sink;
 use crate::source::{Holding, Source};
@@ -111,6 +112,7 @@ pub struct Plan {
     pub is_paged: bool,
     /// The most memory that it takes at once.
     pub bytes: u128,
+    pub constraint: Constraint,
 }
 
 impl Plan {
@@ -131,7 +133,12 @@ impl Plan {
         // The size of the workspace depends on whether there are weights, not on what they are.
         settings.weights = takes_weights.then_some(&[]);
         let available = LazyCell::new(memory::available as fn() -> u128);
-        Planner { source, options, settings, geometry, division, sink_bytes, executor, available }.plan()
+        settings.start = options.start.as_ref().map(|_| &[][..]);
+        let constraint = Cell::default();
+        let planner =
+            Planner { source, options, settings, geometry, division, sink_bytes, executor, available, constraint };
+        let plan = planner.plan()?;
+        Ok(Plan { constraint: planner.constraint.get(), ..plan })
     }
 
     pub fn slabs(&self) -> impl Iterator<Item = Range<usize>> + use<> {
@@ -176,6 +183,7 @@ struct Planner<'a, T: Clone> {
     sink_bytes: u128,
     executor: Executor,
     available: LazyCell<u128>,
+    constraint: Cell<Constraint>,
 }
 
 impl<T: Number> Planner<'_, T> {
@@ -198,6 +206,9 @@ impl<T: Number> Planner<'_, T> {
         let beside = process_bytes(self.executor) + self.sink_bytes;
         match room {
             Some(room) if self.least_paged(&plain)? <= room => {
+                if self.options.run.memory.is_none_or(|limit| beside + room < u128::from(limit)) {
+                    self.constraint.set(Constraint::Available((beside + room) as u64));
+                }
                 Ok(Plan { is_paged: true, bytes: beside + room, ..plain })
             }
             _ => Err(Error::new(ErrorKind::Memory, self.refusal(&plain)?)),
@@ -256,7 +267,13 @@ impl<T: Number> Planner<'_, T> {
 
     fn fits(&self, plan: &Plan) -> bool {
         let is_allowed = self.options.run.memory.is_none_or(|limit| plan.bytes <= u128::from(limit));
-        is_allowed && (plan.bytes <= SURELY_AVAILABLE || plan.bytes <= *self.available)
+        let fits = is_allowed && (plan.bytes <= SURELY_AVAILABLE || plan.bytes <= *self.available);
+        if is_allowed && !fits {
+            self.constraint.set(Constraint::Available(*self.available as u64));
+        } else if !fits && self.constraint.get() == Constraint::None {
+            self.constraint.set(Constraint::Limit);
+        }
+        fits
     }
 
     /// The thickest slabs that fit with this batch, or the thinnest that the options allow.
@@ -311,6 +328,7 @@ impl<T: Number> Planner<'_, T> {
             overlaps,
             is_paged: false,
             bytes: 0,
+            constraint: Constraint::None,
         };
         Ok(Plan { bytes: self.bytes(&plan, Overhang::NONE)?, ..plan })
     }
@@ -333,6 +351,7 @@ impl<T: Number> Planner<'_, T> {
             recipe::workspace_len(self.options.method, &part, &settings, self.executor)?
         };
         let volumes = if plan.overlaps && plan.thickness < plan.slices.len() { 2 } else { 1 };
+        let volumes = volumes + u128::from(self.options.start.is_some() && self.options.method != Method::Fbp);
         let solving = workspace as u128 + volumes * part.grid().voxel_count() as u128;
         let repairing = steps::workspace_len::<T>(repair, &part, self.executor)?;
         let working = reading.held + size_of::<T>() as u128 * solving.max(repairing);

@@ -24,6 +24,13 @@ pub fn warnings(options: &ReconOptions, summary: &Summary) -> Vec<Warning> {
     };
     check("iterations", options.iterations.is_some(), options.method != Method::Fbp, Method::Tv);
     check("strength", options.strength.is_some(), has("strength"), Method::Tv);
+    check("weight", options.weight.is_some(), has("weight"), Method::Tv);
+    check(
+        "start",
+        options.start.is_some(),
+        summary.parameters().contains(&("start", Value::Name("given"))),
+        Method::Tv,
+    );
     check("levels", options.levels.is_some(), has("levels"), Method::Tv);
     check("misfit", options.misfit.is_some(), has("misfit"), Method::SplitBregman);
     check("exponent", options.exponent.is_some(), has("exponent"), Method::Tpv);

@@ -6,11 +6,13 @@ use raysum::solver::Progress;
 
 use super::cutout::Cutout;
 use crate::error::Result;
+use crate::journal::keeper::Keeper;
 use crate::observer::{Control, Observer, Step};
 
 /// Shows a slab's progress to the observer, and keeps its answer.
 pub struct Watch<'a, T> {
     pub observer: &'a mut dyn Observer<T>,
+    pub keeper: Option<&'a Keeper<'a>>,
     pub slab: usize,
     pub slab_count: usize,
     pub most_iterations: usize,
@@ -34,8 +36,10 @@ impl<T> Watch<'_, T> {
         let is_iteration = progress.share_done.is_none();
         if control == Control::Cancel || is_iteration && control != Control::Continue {
             self.control = control;
+            self.keeper.inspect(|keeper| keeper.close());
             return ControlFlow::Break(());
         }
+        self.keeper.inspect(|keeper| keeper.tick());
         ControlFlow::Continue(())
     }
 

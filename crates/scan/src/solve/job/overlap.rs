@@ -7,7 +7,7 @@ use std::ops::Range;
 use raysum::Workspace;
 use raysum_io::memory;
 
-use super::{Job, add_views, plan_fbp, watch};
+use super::{Job, add_views, plan_fbp, resume, watch};
 use crate::error::Result;
 use crate::machine::{Machine, Number, scratch};
 use crate::record::warning::Warning;
@@ -34,7 +34,9 @@ impl<T: Number> Job<'_, '_, T> {
         let all = whole.geometry()?.view_count();
         let at_once = self.plan.views;
         let batches = (0..all).step_by(at_once).map(|first| first..all.min(first + at_once));
-        let rows = self.plan.slabs().map(|slices| Ok(whole.shadowed(slices)?.1)).collect::<Result<Vec<_>>>()?;
+        let keeper = self.run.keeper;
+        let slabs = self.plan.slabs().skip(self.slab);
+        let rows = slabs.map(|slices| Ok(whole.shadowed(slices)?.1)).collect::<Result<Vec<_>>>()?;
         let mut pieces = rows.iter().flat_map(|rows| batches.clone().map(|views| Piece { views, rows: rows.clone() }));
         let mut read_next = |machine: &mut Machine| pieces.next().map(|piece| piece.read(source, machine)).transpose();
 
@@ -44,7 +46,7 @@ impl<T: Number> Job<'_, '_, T> {
         // The slab before, and the number of its first value while it waits to be written.
         let mut finished = Vec::new();
         let mut waiting = None;
-        for (slab, slices) in self.plan.slabs().enumerate() {
+        for (slab, slices) in self.plan.slabs().enumerate().skip(self.slab) {
             self.run.heed_warnings()?;
             let (scan, _) = whole.shadowed(slices.clone())?;
             let geometry = scan.geometry()?;
@@ -78,16 +80,17 @@ impl<T: Number> Job<'_, '_, T> {
                         )
                     },
                     &mut |machine| {
-                        waiting.take().map_or(Ok(()), |first| self.sink.write(first, &finished))?;
+                        waiting.take().map_or(Ok(()), |first| resume::write(self.sink, keeper, first, &finished))?;
                         read_next(machine).map(|data| next = data)
                     },
                 )?;
             }
             self.facts.summary = machine.compute(|executor| fbp.finish(&mut volume, executor))?;
             self.run.warn(self.facts.summary.warnings().iter().copied().map(Warning::from));
+            keeper.inspect(|keeper| keeper.keep_warnings(self.facts.summary.warnings()));
             waiting = Some((slices.start - self.plan.slices.start) * (volume.len() / slices.len()));
             std::mem::swap(&mut volume, &mut finished);
         }
-        waiting.map_or(Ok(()), |first| self.sink.write(first, &finished))
+        waiting.map_or(Ok(()), |first| resume::write(self.sink, keeper, first, &finished))
     }
 }

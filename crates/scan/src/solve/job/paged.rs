@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use raysum::Workspace;
+use raysum::num::vector;
 use raysum::recipe::PagedTv;
 use raysum::solver::Progress;
 use raysum_io::memory;
 
-use super::{Job, Solved, watch};
+use super::{Job, Solved, resume, watch};
 use crate::device::Gpu;
 use crate::error::{Error, ErrorKind, Result};
 use crate::geometry::owned::ScanGeometry;
@@ -37,6 +38,8 @@ impl<T: Number> Job<'_, '_, T> {
         settings.device = gpu.as_ref().map(Gpu::device);
         settings.weights = source.has_weights().then_some(&[]);
         settings.wanted_slices = self.plan.wanted_slices;
+        settings.start = self.start.as_ref().map(|_| &[][..]);
+        settings.checkpoints = self.checkpoints(true);
         let storage = ScratchStorage::new(&self.options.run)?;
         let explain = |error| match error {
             raysum::Error::Workspace { .. } => {
@@ -50,12 +53,21 @@ impl<T: Number> Job<'_, '_, T> {
 
         let all_views = geometry.view_count();
         let holding = self.holding(source, all_views, rows.len(), room);
+        let mut data_peak: f64 = 0.0;
         for band in rows.clone().step_by(holding.rows).map(|row| row..rows.end.min(row + holding.rows)) {
             for views in (0..all_views).step_by(holding.views).map(|view| view..all_views.min(view + holding.views)) {
                 let Rays { data, weights } = source.read(views.clone(), band.clone(), true, &mut self.run.machine)?;
                 let own_rows = band.start - rows.start..band.end - rows.start;
                 tv.write_rays(views, own_rows, &data, weights.as_deref()).map_err(explain)?;
+                data_peak = data_peak.max(vector::max_abs(&data));
             }
+        }
+        let solved = self.solved_slices(slices);
+        if let Some(start) = &mut self.start {
+            for (place, slice) in solved.enumerate() {
+                tv.write_start(place..place + 1, &start.read(slice..slice + 1, geometry.grid())?).map_err(explain)?;
+            }
+            self.run.warn(start.unit_warning(data_peak));
         }
 
         let [nx, ny, _] = geometry.grid().size();
@@ -76,10 +88,12 @@ impl<T: Number> Job<'_, '_, T> {
         })?;
         let control = watch.heed()?;
 
+        let keeper = self.run.keeper;
+        keeper.inspect(|keeper| keeper.keep_warnings(summary.warnings()));
         let mut image = memory::zeros("a slice", &[ny, nx])?;
         for (place, slice) in slices.clone().enumerate() {
             tv.read_slices(first + place..first + place + 1, &mut image).map_err(explain)?;
-            self.sink.write((slice - self.plan.slices.start) * nx * ny, &image)?;
+            resume::write(self.sink, keeper, (slice - self.plan.slices.start) * nx * ny, &image)?;
         }
         Ok(Solved { summary, control })
     }

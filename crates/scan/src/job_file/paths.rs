@@ -1,0 +1,50 @@
+//! The files that options name. A job names them from its own folder, so that it can move along with them.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use crate::options::syntax::{self, Angles};
+use crate::options::values::FieldSource;
+
+pub fn may_name_file(option: &str) -> bool {
+    let of_geometry = ["geometry", "angles_deg", "angles_rad", "view_shifts", "vectors", "matrices"];
+    of_geometry.contains(&option)
+        || ["input", "output", "flat", "dark", "missing", "start", "scratch"].contains(&option)
+}
+
+fn names_file(option: &str, value: &OsStr) -> bool {
+    match option {
+        "flat" | "dark" => matches!(syntax::field(value), FieldSource::File(_)),
+        "angles_deg" | "angles_rad" => matches!(syntax::angles(value), Ok(Angles::File(_))),
+        _ => may_name_file(option),
+    }
+}
+
+/// A value that a job in `folder` has, as this process must take it.
+pub fn from_folder(option: &str, value: &str, folder: &Path) -> OsString {
+    if names_file(option, value.as_ref()) { folder.join(value).into() } else { value.into() }
+}
+
+/// A value of this process as a job in `folder` must have it: a file within that folder by its way from there, and any other by its
+/// way from the root.
+pub fn for_folder(option: &str, value: &OsStr, folder: &Path) -> OsString {
+    let whole = absolute(option, value);
+    let folder = Path::new(".").join(folder).canonicalize().unwrap_or_default();
+    match Path::new(&whole).strip_prefix(folder) {
+        // The dot keeps a name such as `100` from being read as a number.
+        Ok(within) if names_file(option, value) => Path::new(".").join(within).into(),
+        _ => whole,
+    }
+}
+
+/// A value that means the same from any folder.
+pub fn absolute(option: &str, value: &OsStr) -> OsString {
+    if names_file(option, value) { resolved(Path::new(value)).into() } else { value.to_owned() }
+}
+
+/// The path with its folders resolved, as far as they exist. The last part may be a link, an output or `FILE:KEY`, and is left alone.
+fn resolved(path: &Path) -> PathBuf {
+    let path = Path::new(".").join(path);
+    let from = |ancestor: &Path| Some(ancestor.canonicalize().ok()?.join(path.strip_prefix(ancestor).ok()?));
+    path.ancestors().skip(usize::from(path.file_name().is_some())).find_map(from).unwrap_or_else(|| path.clone())
+}

@@ -1,0 +1,88 @@
+//! What a run keeps on disk so that it can go on after a kill: its finished slabs, and a checkpoint of the slab in hand.
+
+mod checkpoint;
+mod heading;
+pub(crate) mod keeper;
+mod log;
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use raysum_io::Output;
+
+use self::heading::Heading;
+use self::keeper::{Files, Keeper};
+use crate::error::{Result, fail};
+use crate::job_file::JobFile;
+use crate::job_file::identity::Identity;
+
+/// The hidden files beside an output from which a killed run goes on, to the same result. [`Scan::run_job`](crate::Scan::run_job)
+/// fills them. They stay when it is dropped, so [`remove`](Self::remove) them once the output is committed.
+#[derive(Debug)]
+pub struct Journal<'a>(pub(crate) Keeper<'a>);
+
+impl<'a> Journal<'a> {
+    /// For a run of a job, which reads these `files`, that starts afresh. It keeps only what costs little beside the work: nothing in
+    /// the first second, and none of FBP's slabs. If its files cannot be written, the run goes on without them.
+    pub fn new(output: &'a Output, job: &JobFile, files: &[PathBuf]) -> Self {
+        let heading = Heading { identity: Identity::of(job, files), plan: String::new(), available: None };
+        Self(Keeper::new(output, files_beside(output), heading))
+    }
+
+    /// For a run that goes on with a killed one, or starts afresh if there was none. It keeps every slab, and more checkpoints.
+    ///
+    /// It fails if the options or the files have changed since, or if that run is still going.
+    pub fn resume(output: &'a Output, job: &JobFile, files: &[PathBuf]) -> Result<Self> {
+        let Self(mut keeper) = Self::new(output, job, files);
+        keeper.is_wanted = true;
+        let name = output.name().display();
+        let Ok(log) = File::options().read(true).write(true).open(&keeper.files.log) else { return Ok(Self(keeper)) };
+        if keeper::is_held(&log) {
+            fail!([resume] " cannot go on with {name}, since the run that makes it has not ended");
+        }
+        let Some(first) = log::entries(&log).next() else { return Ok(Self(keeper)) };
+        let earlier = Heading::from_bytes(&first.content);
+        let obstacle = match &earlier {
+            Some(earlier) => earlier.obstacle(&keeper.identity()),
+            None => Some("another release of raysum began it".into()),
+        };
+        if let Some(obstacle) = obstacle {
+            fail!([resume] " cannot go on with {name}, since " (obstacle) "; undo that, or leave out " [resume] " to start afresh");
+        }
+        earlier.into_iter().zip([log]).for_each(|(heading, log)| keeper.take_over(heading, log));
+        Ok(Self(keeper))
+    }
+
+    /// The files that it may make, for a signal handler to remove.
+    pub fn paths(&self) -> Vec<&Path> {
+        let Files { log, checkpoint, draft } = &self.0.files;
+        vec![log, checkpoint, draft]
+    }
+
+    /// Whether this run has made the files or taken them over. Otherwise any that exist belong to another run.
+    pub fn is_written(&self) -> bool {
+        self.0.is_written()
+    }
+
+    /// Removes the files, and with them those of any earlier run for the same output that has ended.
+    pub fn remove(self) {
+        let is_anothers = !self.is_written() && File::open(&self.0.files.log).is_ok_and(|log| keeper::is_held(&log));
+        if !is_anothers {
+            self.paths().into_iter().for_each(|path| drop(fs::remove_file(path)));
+        }
+    }
+}
+
+/// An output whose folder is made only at the end, as that of numbered slices is, has them beside that folder.
+fn files_beside(output: &Output) -> Files {
+    let path = Path::new(".").join(output.name());
+    let folder = path.ancestors().skip(1).find(|folder| folder.is_dir()).unwrap_or(Path::new("."));
+    let mut stem = OsString::new();
+    for part in path.strip_prefix(folder).unwrap_or(&path) {
+        stem.push(".");
+        stem.push(part);
+    }
+    let ending_in = |ending: &str| folder.join(&stem).with_added_extension(ending);
+    Files { log: ending_in("resume"), checkpoint: ending_in("checkpoint"), draft: ending_in("checkpoint-draft") }
+}
