@@ -78,8 +78,9 @@ class Scan:
         with tempfile.TemporaryDirectory() as folder:
             for name, values in self.files.items():
                 np.save(Path(folder, name), values)
-            source = self.source
-            if not isinstance(source, Path):
+            if isinstance(self.source, Path):
+                source = self.source
+            else:
                 source = Path(folder, "scan.npy")
                 np.save(source, self.source)
             words = f"{self.flags} {flags} -o image.npy --report report.json --threads 1 --quiet".split()
