@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use raysum_fuzz::{check_source, reach, spare_decoders};
-use raysum_io::{GeometryFile, Setup, Source};
+use raysum_io::{GeometryFile, Setup, Source, job_text};
 
 static ALTERED: LazyLock<PathBuf> = LazyLock::new(|| named_by("RAYSUM_FUZZ_ALTERED"));
 static OPENED: LazyLock<PathBuf> = LazyLock::new(|| named_by("RAYSUM_FUZZ_OPENED"));
@@ -30,5 +30,13 @@ libfuzzer_sys::fuzz_target!(init: spare_decoders(), |bytes: &[u8]| {
         reach("geometry");
         let text = setup.to_toml();
         assert!(Setup::from_toml(&text).is_ok(), "{text}");
+    }
+    if let Ok(job) = job_text::read(&ALTERED) {
+        reach("job");
+        // Whatever is written reads back as the same text.
+        for value in job.options.iter().flat_map(|item| &item.values).take(1) {
+            std::fs::write(&*ALTERED, job_text::line("key", value)).unwrap();
+            assert_eq!(job_text::read(&ALTERED).unwrap().options[0].values, std::slice::from_ref(value));
+        }
     }
 });

@@ -60,7 +60,9 @@ fn a_job_moves_with_its_files_and_flags_override_it() {
     }
     assert_eq!(folder.compute("recon --job moved/job.toml"), first);
     assert_eq!(folder.compute("recon --job moved/job.toml --weight 0.01"), pinned);
-    folder.run("sweep --job moved/job.toml --vary weight=0.01,1 -o sheet.png");
+    folder.run("sweep --job moved/job.toml --vary strength=1,3 -o sheet.png --report sweep.json");
+    let weights = folder.json("sweep.json")["weights"].clone();
+    assert!((weights[1].as_f64().unwrap() / weights[0].as_f64().unwrap() - 3.0).abs() < 1e-9);
 }
 
 #[test]

@@ -22,7 +22,13 @@ pub fn values(job: &JobFile, record: &Record) -> Vec<(&'static str, String)> {
         Some(given) => given.eq_ignore_ascii_case("auto") || record.alignment.is_some() && ALIGNED.contains(&name),
         None => !NO_OPTIONS.contains(&name),
     };
-    let fields = report.fields().iter().filter_map(|(name, value)| Some((*name, text(name, value)?)));
+    let has_one_air_level = field("air_drift") == Some(&Value::Number(0.0));
+    let fields = report.fields().iter().filter_map(|(name, value)| match (*name, value) {
+        // The scan's own frames are named by the path that it was opened with, which another run may spell otherwise.
+        ("flat" | "dark", Value::Text(_)) => None,
+        ("air", _) if !has_one_air_level => Some(("air", "auto".into())),
+        _ => Some((*name, text(name, value)?)),
+    });
     fields.chain(bounds).filter(|(name, text)| is_open(name) && JobFile::default().set(name, text).is_ok()).collect()
 }
 

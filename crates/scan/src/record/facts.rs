@@ -201,6 +201,7 @@ pub(crate) struct Resumed {
 pub(crate) struct SweepFacts {
     pub option: &'static str,
     pub values: Vec<f64>,
+    pub weights: Vec<f64>,
     pub slice: usize,
 }
 

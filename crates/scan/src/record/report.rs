@@ -55,6 +55,7 @@ impl Record {
         if let Some(sweep) = &self.sweep {
             report.set("vary", sweep.option);
             report.set("values", &sweep.values[..]);
+            report.set("weights", &sweep.weights[..]);
             report.set("slice", sweep.slice);
         }
         self.result.iter().for_each(|result| report.add_result(result));

@@ -43,6 +43,12 @@ struct Trial {
     varied: Setup,
 }
 
+/// The image of each value, and the weight of its penalty if the method has one.
+struct Stack<T> {
+    images: Volume<T>,
+    weights: Vec<f64>,
+}
+
 impl Sweep {
     /// Opens a scan with the options of a job. `vary` is `OPTION=START:STOP:STEP`, in which `STOP` is included, or `OPTION=A,B,C`.
     ///
@@ -79,23 +85,24 @@ impl Sweep {
         let mut run = Run::new(&self.trials[0].recon.run, observer)?;
         let stack = self.read_once(&mut run).and_then(|()| self.reconstruct_all(&mut run));
         self.scan.reader.decoded = None;
-        let Volume { layout, values } = stack?;
+        let Stack { images: Volume { layout, values }, weights } = stack?;
         run.heed_warnings()?;
         sink.begin(&layout)?;
         sink.write(0, &values)?;
 
         let Variation { option, values: texts, .. } = &self.variation;
-        let scale = GrayScale::robust(&values);
-        let panel = |(text, image): (&String, &[T])| {
-            Ok((
-                format!("{} {text}", option.replace('_', "-")),
-                Picture::preview(&layout.shape[1..], image, Some(scale))?,
-            ))
-        };
-        let panels =
-            texts.iter().zip(values.chunks(values.len() / texts.len())).map(panel).collect::<Result<Vec<_>>>()?;
+        let scale = Some(GrayScale::robust(&values));
+        let mut panels = Vec::new();
+        for (place, image) in values.chunks(values.len() / texts.len()).enumerate() {
+            let mut label = format!("{} {}", option.replace('_', "-"), texts[place]);
+            // The weight is what carries a strength over to the other slices.
+            if let Some(weight) = weights.get(place).filter(|_| *option == "strength") {
+                label += &format!(", weight {weight:.2e}");
+            }
+            panels.push((label, Picture::preview(&layout.shape[1..], image, scale)?));
+        }
         let numbers = texts.iter().filter_map(|text| text.parse().ok()).collect();
-        run.record.sweep = Some(SweepFacts { option, values: numbers, slice: self.slice });
+        run.record.sweep = Some(SweepFacts { option, values: numbers, weights, slice: self.slice });
         Ok((Picture::sheet(&panels)?, run.finish(layout.shape)?))
     }
 
@@ -120,10 +127,11 @@ impl Sweep {
         scan.settle(run).map(drop)
     }
 
-    fn reconstruct_all<T: Number>(&mut self, run: &mut Run<T>) -> Result<Volume<T>> {
+    fn reconstruct_all<T: Number>(&mut self, run: &mut Run<T>) -> Result<Stack<T>> {
         let survey = self.scan.survey.clone();
         let grid = self.scan.geometry.grid;
         let mut stack = Volume::default();
+        let mut weights = Vec::new();
         for (place, (trial, value)) in self.trials.iter().zip(&self.variation.values).enumerate() {
             let with_value = |error: Error| {
                 let option = Message::option(self.variation.option, Some(value.clone()));
@@ -132,6 +140,7 @@ impl Sweep {
             let mut image = Volume::default();
             trial.apply(&mut self.scan, survey.as_ref(), grid).map_err(with_value)?;
             self.scan.solve(&trial.recon, &mut image, run).map_err(with_value)?;
+            weights.extend(run.record.summary().and_then(|summary| summary.number("weight")));
             if place == 0 {
                 let sides = &image.layout.shape[image.layout.shape.len() - 2..];
                 let shape = [&[self.trials.len()], sides].concat();
@@ -144,7 +153,7 @@ impl Sweep {
             stack.write(place * image.values.len(), &image.values)?;
         }
         self.scan.survey = survey;
-        Ok(stack)
+        Ok(Stack { images: stack, weights })
     }
 }
 
