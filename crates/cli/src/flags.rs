@@ -162,7 +162,7 @@ fn precision() -> Arg {
     value(
         "precision",
         "PRECISION",
-        "Of the computation and the output [default: f32; f64 for project and backproject of float64 input]",
+        "The floats of the computation and the output [default: f32; f64 for project and backproject of float64 input]",
     )
     .value_parser(["f32", "f64"])
     .ignore_case(true)
@@ -182,9 +182,9 @@ pub fn input() -> Vec<Arg> {
             value(
                 "raw-type",
                 "TYPE",
-                "Its element type, such as uint16 or float32; add be for big-endian, as in uint16be",
+                "The raw input's element type, such as uint16 or float32; add be for big-endian, as in uint16be",
             ),
-            value("raw-offset", "BYTES", "The bytes before its first element [default: 0]"),
+            value("raw-offset", "BYTES", "The bytes before the raw input's first element [default: 0]"),
             value(
                 "views",
                 "START:STOP[:STEP]",
@@ -242,7 +242,7 @@ pub fn geometry() -> Vec<Arg> {
         value("sdd", "MM", "The distance from the source to the detector"),
         value("angles-deg", "START:STEP[:COUNT]|FILE",
             "The angle of every view in the file, in degrees; FILE is text, CSV or an array, or FILE:KEY for one of several"),
-        value("angles-rad", "START:STEP[:COUNT]|FILE", "The same in radians"),
+        value("angles-rad", "START:STEP[:COUNT]|FILE", "As --angles-deg, in radians"),
         value("detector", "COLS[xROWS]", "The detector's size; needed by project, and compared with the input elsewhere"),
         value("pitch", "U[xV]", "The width and height of a detector cell [default: 1]"),
         value("detector-shape", "SHAPE",
@@ -258,9 +258,9 @@ pub fn geometry() -> Vec<Arg> {
         value("helix-feed", "MM", "How far the source rises in one turn of a helical cone scan"),
         value("detector-roll", "DEG",
             "The detector's turn about the ray to (center, center-row); positive turns the columns' direction towards +z"),
-        value("detector-tilt", "DEG", "Its turn about the central row; positive moves the last rows away from the source"),
+        value("detector-tilt", "DEG", "The detector's turn about its central row; positive moves the last rows away from the source"),
         value("detector-slant", "DEG",
-            "Its turn about the central column; positive moves the last columns away from the source"),
+            "The detector's turn about its central column; positive moves the last columns away from the source"),
         value("axis-shift", "MM",
             "How far the axis lies along the columns from the ray that meets the detector squarely; --center is still where it projects"),
         value("laminography", "DEG", "The angle by which the beam rises towards +z"),
@@ -289,7 +289,7 @@ pub fn data() -> Vec<Arg> {
                 "FILE",
                 "The counts without the object: frames to average (FILE, FOLDER or FILE:KEY), or one number [default: the input's, else air's]",
             ),
-            value("dark", "FILE", "The counts without the beam, in the same forms [default: the input's, else 0]"),
+            value("dark", "FILE", "The counts without the beam, in the forms of --flat [default: the input's, else 0]"),
             value(
                 "air",
                 "LEVEL|auto",
@@ -313,9 +313,13 @@ pub fn data() -> Vec<Arg> {
             value(
                 "ring-width",
                 "CELLS",
-                "An odd number, over twice the widest stripe [default: a quarter of the columns, and at least 33]",
+                "For --rings: an odd number of cells, over twice the widest stripe [default: a quarter of the columns, and at least 33]",
             ),
-            value("ring-strength", "S", "More takes more for stripes, and less spares more of the object [default: 1]"),
+            value(
+                "ring-strength",
+                "S",
+                "Above 1 it removes fainter stripes too; below 1 it is less likely to remove real detail [default: 1]",
+            ),
             value(
                 "paganin",
                 "DELTA_OVER_BETA",
@@ -357,7 +361,7 @@ pub fn repair() -> Vec<Arg> {
                 "HOW",
                 listing("Remove noise and blur from each view", Restoration::ALL, Restoration::name),
             ),
-            value("restore-strength", "S", "Multiplies its automatic smoothing [default: 1]"),
+            value("restore-strength", "S", "Multiplies the automatic smoothing of --restore [default: 1]"),
             value(
                 "blur",
                 "CELLS",
@@ -366,7 +370,7 @@ pub fn repair() -> Vec<Arg> {
             value(
                 "crosstalk",
                 "EDGE[,CORNER]",
-                "For pwls: the share that a cell hears of each neighbour across an edge, and across a corner [default: 0]",
+                "For pwls: the share of a neighbour's signal that leaks into a cell across an edge, and across a corner [default: 0]",
             ),
             value(
                 "module",
