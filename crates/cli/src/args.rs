@@ -64,7 +64,7 @@ fn subcommands() -> Vec<Subcommand> {
             about: "Reconstruct an image or volume from projections",
             own: computing.clone(),
             scan: measured.clone(),
-            recon: [running.clone(), flags::method(), repairing.clone()].concat(),
+            recon: [running.clone(), flags::method(), repairing.clone(), flags::export()].concat(),
             make: Command::Recon,
         },
         Subcommand {

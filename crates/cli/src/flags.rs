@@ -1,5 +1,7 @@
 //! Every flag with its help. What a value means, and its syntax, are the library's.
 
+mod export;
+
 use clap::builder::ValueParser;
 use clap::{Arg, ArgAction};
 use raysum::analytic::Window;
@@ -9,6 +11,8 @@ use raysum::recipe::repair::{Completion, Restoration};
 use raysum::recipe::{Fill, Misfit, Shape};
 use raysum_io::BeamKind;
 use raysum_scan::{DataKind, NanPolicy, OutlierPolicy};
+
+pub use self::export::export;
 
 /// A flag whose value may start with a hyphen, as `-88.2:2` does. It sets the option of its name, with `_` for `-`.
 fn value(name: &'static str, value_name: &'static str, help: impl Into<String>) -> Arg {
@@ -55,7 +59,8 @@ pub fn outputs() -> Vec<Arg> {
         path(
             "output",
             "OUTPUT",
-            "The result, as .tif, .nrrd, .h5 or .npy; a name ending in .png gives only the preview",
+            "The result, as .tif, .nrrd, .h5, .mrc, .mha, .zarr or .npy, or as numbered slices such as slices/s_####.tif; \
+             a name ending in .png gives only the preview",
         )
         .short('o')
         .required(true),

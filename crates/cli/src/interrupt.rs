@@ -2,7 +2,7 @@
 //! leaves no file.
 
 use std::ffi::c_int;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -87,8 +87,18 @@ fn is_ignored(signal: c_int) -> bool {
 /// While the guard lives, no new file is made.
 fn remove_temporaries() -> MutexGuard<'static, Vec<PathBuf>> {
     let temporaries = hold();
-    temporaries.iter().for_each(|path| drop(std::fs::remove_file(path)));
+    temporaries.iter().for_each(|path| remove(path));
     temporaries
+}
+
+fn remove(path: &Path) {
+    std::fs::remove_file(path).ok();
+    // The run may still add a file to a folder while that is being emptied.
+    for _ in 0..100 {
+        if !path.is_dir() || std::fs::remove_dir_all(path).is_ok() {
+            return;
+        }
+    }
 }
 
 /// From now on there is an image to save.

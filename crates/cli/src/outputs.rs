@@ -7,22 +7,26 @@ use raysum_scan::{Error, ErrorKind, FileSink, Layout, Number, Record, Result, Si
 
 use crate::args::Request;
 use crate::console::flag;
-use crate::{interrupt, report};
+use crate::{console, interrupt, report};
 
-/// Each output with the option that names it. The result comes first.
-pub struct Outputs(Vec<(&'static str, Output)>);
+pub struct Outputs {
+    /// Each output with the option that names it. The result comes first.
+    files: Vec<(&'static str, Output)>,
+    is_quiet: bool,
+}
 
 impl Outputs {
     /// Checks that every output can be written, and that none replaces another or a file that the flags name.
     pub fn check(request: &Request) -> Result<Self> {
-        let mut outputs = Self(Vec::new());
+        let mut outputs = Self { files: Vec::new(), is_quiet: request.is_quiet };
         for (option, path) in &request.outputs {
             let output = Output::new(path)?;
-            if let Some((other, _)) = outputs.0.iter().find(|(_, other)| output.replaces(other.name())) {
+            let clashes = |other: &Output| output.replaces(other.name()) || other.replaces(output.name());
+            if let Some((other, _)) = outputs.files.iter().find(|(_, other)| clashes(other)) {
                 let both = format!("{} and {} both name {}", flag(other), flag(option), path.display());
                 return Err(Error::new(ErrorKind::Input, both + "; give each its own file"));
             }
-            outputs.0.push((option, output));
+            outputs.files.push((option, output));
         }
         outputs.writing::<f32>()?;
         let marks = request.recon.repair.missing.iter().map(|file| file.path.clone());
@@ -33,7 +37,7 @@ impl Outputs {
 
     /// Checks that no output replaces one of these files.
     pub fn spare(&self, inputs: &[impl AsRef<Path>]) -> Result<()> {
-        self.0.iter().try_for_each(|(option, output)| check_spared(option, output, inputs))
+        self.files.iter().try_for_each(|(option, output)| check_spared(option, output, inputs))
     }
 
     pub fn writing<T: Number>(&self) -> Result<Writing<'_, T>> {
@@ -45,11 +49,11 @@ impl Outputs {
     }
 
     pub fn result(&self) -> &Output {
-        &self.0[0].1
+        &self.files[0].1
     }
 
     fn named(&self, option: &str) -> Option<&Output> {
-        self.0.iter().find_map(|(own, output)| (*own == option).then_some(output))
+        self.files.iter().find_map(|(own, output)| (*own == option).then_some(output))
     }
 }
 
@@ -67,10 +71,9 @@ impl<T: Number> Sink<T> for Writing<'_, T> {
 
     fn write(&mut self, first: usize, values: &[T]) -> Result<()> {
         if first == 0 {
-            let mut temporaries = interrupt::hold();
-            temporaries.extend(self.files.start()?.map(Path::to_owned));
+            self.start()?;
         }
-        self.files.write(first, values)
+        self.files.write(first, values).inspect_err(|_| await_signal())
     }
 
     fn working_bytes(&self, shape: [usize; 3]) -> u128 {
@@ -79,9 +82,21 @@ impl<T: Number> Sink<T> for Writing<'_, T> {
 }
 
 impl<T: Number> Writing<'_, T> {
+    /// Makes the hidden file, if it can be made yet, and lists it for removal.
+    fn start(&mut self) -> Result<()> {
+        let mut temporaries = interrupt::hold();
+        temporaries.extend(self.files.start()?.map(Path::to_owned));
+        Ok(())
+    }
+
     /// Writes the report and the geometry, and gives every file its name.
-    pub fn commit(self, command: &str, record: &Record) -> Result<()> {
-        let report = || report::to_json(command, self.outputs.result().name(), record);
+    pub fn commit(mut self, command: &str, record: &Record) -> Result<()> {
+        // Integers may have waited for their window until now. Writing them takes a while, so a signal can still end that.
+        let mut record = record.clone();
+        self.start()?;
+        self.files.flush(&mut record).inspect_err(|_| await_signal())?;
+
+        let report = || report::to_json(command, self.outputs.result().name(), &record);
         let geometry = || record.setup().map(Setup::to_toml).unwrap_or_default();
         let _together = interrupt::hold();
         let mut staged = self.files.finish()?;
@@ -93,6 +108,12 @@ impl<T: Number> Writing<'_, T> {
         }
         staged.into_iter().try_for_each(Staged::commit)?;
         interrupt::committed();
+        record.clipping().into_iter().filter(|_| !self.outputs.is_quiet).for_each(console::note);
         Ok(())
     }
+}
+
+/// A write fails if a signal has just removed its folder. The process must then end by that signal, and not by the failure.
+fn await_signal() {
+    drop(interrupt::hold());
 }

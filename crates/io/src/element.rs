@@ -9,15 +9,19 @@ impl Sample for f32 {}
 impl Sample for f64 {}
 
 pub(crate) mod sealed {
+    use super::Element;
+
     /// A slice of either sample type, so that formats can be trait objects.
     pub enum Destination<'a> {
         F32(&'a mut [f32]),
         F64(&'a mut [f64]),
     }
 
-    /// A slice of either sample type that is to be written.
+    /// A slice of any type that is written.
     #[derive(Clone, Copy)]
     pub enum Values<'a> {
+        U8(&'a [u8]),
+        U16(&'a [u16]),
         F32(&'a [f32]),
         F64(&'a [f64]),
     }
@@ -26,20 +30,24 @@ pub(crate) mod sealed {
         /// The values in this machine's byte order.
         pub(crate) fn bytes(self) -> &'a [u8] {
             match self {
+                Self::U8(values) => values,
+                Self::U16(values) => bytemuck::cast_slice(values),
                 Self::F32(values) => bytemuck::cast_slice(values),
                 Self::F64(values) => bytemuck::cast_slice(values),
             }
         }
 
-        pub(crate) fn value_size(self) -> usize {
+        pub(crate) fn element(self) -> Element {
             match self {
-                Self::F32(_) => size_of::<f32>(),
-                Self::F64(_) => size_of::<f64>(),
+                Self::U8(_) => Element::U8,
+                Self::U16(_) => Element::U16,
+                Self::F32(_) => Element::F32,
+                Self::F64(_) => Element::F64,
             }
         }
 
         pub(crate) fn len(self) -> usize {
-            self.bytes().len() / self.value_size()
+            self.bytes().len() / self.element().size()
         }
     }
 
@@ -95,10 +103,14 @@ impl Element {
     /// By NumPy's name, such as `uint16`, or its code, such as `u2`.
     pub fn named(name: &str) -> Option<Self> {
         use Element::*;
-        let has_code = |element: &Self| name == format!("{}{}", &element.name()[..1], element.size());
         [Bool, I8, I16, I32, I64, U8, U16, U32, U64, F16, F32, F64]
             .into_iter()
-            .find(|element| element.name() == name || has_code(element))
+            .find(|element| element.name() == name || element.code() == name)
+    }
+
+    /// NumPy's code without the byte order, such as `u2`.
+    pub fn code(self) -> String {
+        format!("{}{}", &self.name()[..1], self.size())
     }
 
     pub fn size(self) -> usize {

@@ -4,8 +4,9 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use crate::Staged;
+use crate::element::Element;
 use crate::element::sealed::Values;
+use crate::{Coding, Staged, memory};
 
 /// Where a volume's voxels are, in mm.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,14 +17,31 @@ pub struct Placement {
     pub offset: [f64; 3],
 }
 
-/// What is known of an array of floats before its values come.
+impl Placement {
+    /// The centre of the first voxel of a volume of `[slices, rows, cols]`. Rows run against y, so it has the greatest y.
+    pub(crate) fn first_voxel(self, [slices, rows, cols]: [usize; 3]) -> [f64; 3] {
+        let reach = |len: usize, axis: usize| (len - 1) as f64 / 2.0 * self.voxel[axis];
+        let [x, y, z] = self.offset;
+        [x - reach(cols, 0), y + reach(rows, 1), z - reach(slices, 2)]
+    }
+}
+
+/// What is known of an array before its values come.
 #[derive(Clone, Copy)]
 pub(crate) struct Outline<'a> {
     /// Two or three axes, none of them empty.
     pub shape: &'a [usize],
-    /// The bytes in a value: 4 or 8.
-    pub value_size: usize,
+    /// The type that the values come to the encoder in: `U8`, `U16`, `F32` or `F64`.
+    pub element: Element,
     pub placement: Option<Placement>,
+    pub coding: Coding,
+}
+
+impl Outline<'_> {
+    /// `[images, rows, cols]`, where an array of two axes is one image.
+    pub fn stack(self) -> [usize; 3] {
+        std::array::from_fn(|axis| (axis + self.shape.len()).checked_sub(3).map_or(1, |axis| self.shape[axis]))
+    }
 }
 
 /// A format that arrays are written in.
@@ -31,7 +49,17 @@ pub(crate) trait Writable: Sync {
     /// The extensions that stand for it, in lower case. Messages suggest the first.
     fn extensions(&self) -> &'static [&'static str];
 
-    /// Writes all that comes before the values into an empty file.
+    /// If not, values that come as `f64` are rounded to `f32`.
+    fn holds_float64(&self) -> bool {
+        true
+    }
+
+    /// How many values it puts on the disk for an array.
+    fn stored_count(&self, outline: Outline) -> u128 {
+        memory::count(outline.shape)
+    }
+
+    /// Writes all that comes before the values into an empty file or folder.
     fn start(&self, staged: &mut Staged, outline: Outline) -> io::Result<Box<dyn Encoder>>;
 }
 
@@ -67,8 +95,37 @@ impl Encoder for Appender {
         }
         values.bytes().chunks(1 << 16).try_for_each(|piece| {
             let mut swapped = piece.to_vec();
-            swapped.chunks_mut(values.value_size()).for_each(<[u8]>::reverse);
+            swapped.chunks_mut(values.element().size()).for_each(<[u8]>::reverse);
             file.write_all(&swapped)
         })
+    }
+}
+
+/// Cuts values into whole images, for an encoder that needs those. An array of two axes may come a few rows at a time.
+pub(crate) struct Images {
+    /// The bytes in an image.
+    len: usize,
+    done: usize,
+    partial: Vec<u8>,
+}
+
+impl Images {
+    pub fn new(outline: Outline) -> Self {
+        let [_, rows, cols] = outline.stack();
+        Self { len: rows * cols * outline.element.size(), done: 0, partial: Vec::new() }
+    }
+
+    /// Gives `take` the number and the bytes of each image that these values complete.
+    pub fn add(&mut self, values: Values, mut take: impl FnMut(usize, &[u8]) -> io::Result<()>) -> io::Result<()> {
+        let mut bytes = values.bytes();
+        if bytes.len() < self.len {
+            self.partial.extend_from_slice(bytes);
+            bytes = &self.partial;
+        }
+        for image in bytes.chunks_exact(self.len) {
+            take(self.done, image)?;
+            self.done += 1;
+        }
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@
 //! | read arrays, whole or in part, from TIFF, HDF5, MATLAB, NumPy, PNG, NRRD or raw files | [`Source`] |
 //! | find a scan's projections, flat and dark fields and geometry among them | [`Source::acquisition`] |
 //! | read the views' angles, shifts or vectors, or read and write a geometry file | [`read_angles`], [`read_per_view`], [`Setup`] |
-//! | write TIFF, NRRD, HDF5 or `.npy` | [`stage_array`]; piece by piece, [`ArrayWriter`] |
+//! | write TIFF, NRRD, HDF5, MRC, MetaImage, OME-Zarr or `.npy` | [`stage_array`]; piece by piece or as integers, [`ArrayWriter`] |
 //! | draw PNG previews | [`Picture`], [`CentralSlices`] |
 //! | make a file appear whole or not at all | [`Output`] |
 //! | refuse a size that cannot fit | [`memory`] |
@@ -33,6 +33,8 @@
 mod angle_text;
 mod angles;
 mod arrays;
+mod bundle;
+mod coding;
 mod contents;
 mod dense;
 mod element;
@@ -63,6 +65,7 @@ mod units;
 mod writer;
 
 pub use angles::read_angles;
+pub use coding::{Coding, OutputType};
 pub use element::Sample;
 pub use encoder::Placement;
 pub use entry::Entry;

@@ -1,4 +1,4 @@
-//! The hidden file that an output is written to, and the removal of those that killed processes left.
+//! The hidden file or folder that an output is written to, and the removal of those that killed processes left.
 //!
 //! A file is removed only if it passes two tests:
 //!
@@ -7,8 +7,9 @@
 //! 2. Nobody holds it. A writer takes hold of its file before it seals the name, and keeps hold until that name is gone.
 //!    The operating system lets go for a process that dies.
 //!
-//! A file that cannot be held is never sealed, and so never removed.
+//! A file that cannot be held is never sealed, and so never removed. A folder is held by a file within it.
 
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -20,9 +21,14 @@ use sysinfo::System;
 
 const PREFIX: &str = ".raysum-";
 
-/// An open file under a hidden name. Dropping it deletes the file.
+/// Within a temporary folder, the file that is held, and the folder that becomes the output.
+const HELD: &str = "held";
+const CONTENTS: &str = "contents";
+
+/// An open file, or a folder, under a hidden name. Dropping it deletes it.
 #[derive(Debug)]
 pub(crate) struct Temporary {
+    /// The file itself, or the one by which the folder is held.
     pub file: File,
     path: PathBuf,
     is_renamed: bool,
@@ -31,23 +37,50 @@ pub(crate) struct Temporary {
 impl Temporary {
     /// Makes an empty file in `folder`, with the user's usual permissions.
     pub fn create(folder: &Path) -> io::Result<Self> {
-        let name = unique_name();
-        let path = folder.join(&name);
-        let file = File::options().write(true).create_new(true).open(&path)?;
-        let mut temporary = Self { file, path, is_renamed: false };
+        let path = folder.join(unique_name());
+        let file = File::create_new(&path)?;
+        Ok(Self { file, path, is_renamed: false }.held())
+    }
+
+    /// Makes a folder in `folder`, whose [`contents`](Self::contents) are empty.
+    pub fn create_folder(folder: &Path) -> io::Result<Self> {
+        let path = folder.join(unique_name());
+        fs::create_dir(&path)?;
+        let file = File::create_new(path.join(HELD)).inspect_err(|_| remove(&path))?;
+        let temporary = Self { file, path, is_renamed: false }.held();
+        fs::create_dir(temporary.contents())?;
+        Ok(temporary)
+    }
+
+    /// Takes hold and seals the name, where that can be done.
+    fn held(mut self) -> Self {
         if let Some(host) = System::host_name()
-            && take_hold(&temporary.file)
+            && let Some(name) = self.path.file_name().and_then(OsStr::to_str)
+            && take_hold(&self.file)
         {
-            let sealed = folder.join(sealed(&name, &host));
-            if fs::rename(&temporary.path, &sealed).is_ok() {
-                temporary.path = sealed;
+            let sealed = self.path.with_file_name(sealed(name, &host));
+            if fs::rename(&self.path, &sealed).is_ok() {
+                self.path = sealed;
             }
         }
-        Ok(temporary)
+        self
     }
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Where the files go, in a temporary folder.
+    pub fn contents(&self) -> PathBuf {
+        self.path.join(CONTENTS)
+    }
+
+    /// Moves it to another folder, under the same hidden name.
+    pub fn move_to(&mut self, folder: &Path) -> io::Result<()> {
+        let path = folder.join(self.path.file_name().unwrap_or_default());
+        fs::rename(&self.path, &path)?;
+        self.path = path;
+        Ok(())
     }
 
     /// Gives the file its final name, replacing any file that had it.
@@ -63,9 +96,41 @@ impl Temporary {
 impl Drop for Temporary {
     fn drop(&mut self) {
         if !self.is_renamed {
-            fs::remove_file(&self.path).ok();
+            remove(&self.path);
         }
     }
+}
+
+fn remove(path: &Path) {
+    if !path.is_dir() {
+        fs::remove_file(path).ok();
+        return;
+    }
+    // The held file goes last, so that a later run can finish what a kill leaves of this.
+    fs::remove_dir_all(path.join(CONTENTS)).ok();
+    fs::remove_dir_all(path).ok();
+}
+
+/// Whether a name is that of a temporary, of this run or another.
+pub(crate) fn is_hidden(name: &OsStr) -> bool {
+    name.to_str().is_some_and(|name| name.starts_with(PREFIX))
+}
+
+/// Exchanges two folders in one step, and gives the `new` one the permissions of the `old`. Not every file system can.
+#[cfg(any(target_os = "linux", target_vendor = "apple"))]
+pub(crate) fn exchange(new: &Path, old: &Path) -> io::Result<()> {
+    use std::os::unix::fs::{MetadataExt, chown};
+
+    use rustix::fs::{CWD, RenameFlags, renameat_with};
+    let earlier = fs::metadata(old)?;
+    chown(new, Some(earlier.uid()), Some(earlier.gid()))?;
+    fs::set_permissions(new, earlier.permissions())?;
+    Ok(renameat_with(CWD, new, CWD, old, RenameFlags::EXCHANGE)?)
+}
+
+#[cfg(not(any(target_os = "linux", target_vendor = "apple")))]
+pub(crate) fn exchange(_new: &Path, _old: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 /// Removes the temporary files in `folder` whose writers have died. Whatever is in doubt is left.
@@ -75,8 +140,11 @@ pub(crate) fn remove_abandoned(folder: &Path) {
     for item in items.flatten() {
         let is_ours = item.file_name().to_str().is_some_and(|name| is_sealed(name, &host));
         // No name is used twice, so a file that is free now cannot be taken again before it is removed.
-        if is_ours && item.file_type().is_ok_and(|kind| kind.is_file()) && is_free(&item.path()) {
-            fs::remove_file(item.path()).ok();
+        let is_abandoned = |kind: fs::FileType| {
+            kind.is_file() && is_free(&item.path()) || kind.is_dir() && is_free(&item.path().join(HELD))
+        };
+        if is_ours && item.file_type().is_ok_and(is_abandoned) {
+            remove(&item.path());
         }
     }
 }

@@ -3,13 +3,19 @@
 use std::marker::PhantomData;
 use std::path::Path;
 
+use crate::coding::Coder;
+use crate::element::Element;
 use crate::element::sealed::Values;
-use crate::encoder::{Encoder, Outline};
-use crate::{ArrayFormat, Error, ErrorKind, Output, Placement, Result, Sample, Staged, memory};
+use crate::encoder::{Encoder, Outline, Writable};
+use crate::{ArrayFormat, Coding, Error, ErrorKind, Output, OutputType, Placement, Result, Sample, Staged};
+
+/// About so many values are converted at a time, unless one frame has more.
+const PIECE: usize = 1 << 16;
 
 /// An array of two or three axes on its way to an [`Output`], in the order of its first axis. Dropping it leaves no file.
 pub struct ArrayWriter<'a, T> {
     writer: Writer<'a>,
+    coder: Coder,
     sample: PhantomData<T>,
 }
 
@@ -23,24 +29,85 @@ impl<T> std::fmt::Debug for ArrayWriter<'_, T> {
 impl<'a, T: Sample> ArrayWriter<'a, T> {
     /// Starts the file. It fails if the disk has no room for the whole of it.
     pub fn new(output: &'a Output, format: ArrayFormat, shape: &[usize], placement: Option<Placement>) -> Result<Self> {
-        let outline = Outline { shape, value_size: size_of::<T>(), placement };
-        Ok(Self { writer: Writer::new(output, format, outline)?, sample: PhantomData })
+        Self::with_coding(output, format, shape, placement, Coding::default())
     }
 
-    /// The file that is being filled, for a signal handler to remove.
+    /// Starts a file that stores the values in another type, or says what they mean.
+    pub fn with_coding(
+        output: &'a Output,
+        format: ArrayFormat,
+        shape: &[usize],
+        placement: Option<Placement>,
+        coding: Coding,
+    ) -> Result<Self> {
+        coding.check()?;
+        let (writable, outline) = outlined::<T>(format, shape, placement, coding)?;
+        let writer = Writer::new(begin(output, format, writable, outline)?, writable, outline)?;
+        Ok(Self { writer, coder: Coder::new(outline.coding), sample: PhantomData })
+    }
+
+    /// Checks that the disk has room for such an array, and that it would replace nothing that it should not. It leaves no file, and
+    /// the window need not be known yet.
+    pub fn check(
+        output: &Output,
+        format: ArrayFormat,
+        shape: &[usize],
+        placement: Option<Placement>,
+        coding: Coding,
+    ) -> Result<()> {
+        let (writable, outline) = outlined::<T>(format, shape, placement, coding)?;
+        // The reader of a pipe would take its closing for the end.
+        if output.is_stream() { Ok(()) } else { begin(output, format, writable, outline).map(drop) }
+    }
+
+    /// The file or folder that is being filled, for a signal handler to remove.
     pub fn temporary_path(&self) -> Option<&Path> {
         self.writer.staged.temporary_path()
     }
 
     /// Adds any whole number of indices of the first axis, in C order.
     pub fn write(&mut self, values: &[T]) -> Result<()> {
-        self.writer.write(T::values(values))
+        self.writer.count(values.len())?;
+        // A large slab is converted in pieces, so that it needs no second copy.
+        let piece_len = PIECE.next_multiple_of(self.writer.frame_len);
+        values.chunks(piece_len).try_for_each(|piece| self.writer.write(self.coder.code(piece)?))
+    }
+
+    /// How many values so far lay below the window of the integers, and how many above it.
+    pub fn clipped(&self) -> [u64; 2] {
+        self.coder.clipped
     }
 
     /// Ends the file, which must be full. It appears when it is committed.
     pub fn finish(self) -> Result<Staged<'a>> {
         self.writer.finish()
     }
+}
+
+/// How a format writes an array whose values come as `T`.
+fn outlined<T: Sample>(
+    format: ArrayFormat,
+    shape: &[usize],
+    placement: Option<Placement>,
+    mut coding: Coding,
+) -> Result<(&'static dyn Writable, Outline<'_>)> {
+    if !(2..=3).contains(&shape.len()) || shape.contains(&0) {
+        let message = format!("cannot write the shape {shape:?}; two or three axes are needed");
+        return Err(Error::new(ErrorKind::Shape, message));
+    }
+    let writable = format.writable().ok_or_else(ArrayFormat::unknown)?;
+    if !writable.holds_float64() && coding.element::<T>() == Element::F64 {
+        coding.output_type = Some(OutputType::Float32);
+    }
+    Ok((writable, Outline { shape, element: coding.element::<T>(), placement, coding }))
+}
+
+/// Opens the empty file or folder for an array.
+fn begin<'a>(output: &'a Output, format: ArrayFormat, writable: &dyn Writable, outline: Outline) -> Result<Staged<'a>> {
+    let bytes = writable.stored_count(outline).saturating_mul(outline.element.size() as u128);
+    // A name that stands for many files does so only in its own format.
+    let is_as_named = ArrayFormat::of(output.name()) == Some(format);
+    if is_as_named { output.begin_images(outline.stack()[0], bytes) } else { output.begin(bytes) }
 }
 
 /// The body of [`ArrayWriter`], which is compiled once for both precisions. A frame is one index of the first axis.
@@ -53,26 +120,25 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    fn new(output: &'a Output, format: ArrayFormat, outline: Outline) -> Result<Self> {
+    fn new(mut staged: Staged<'a>, writable: &dyn Writable, outline: Outline) -> Result<Self> {
         let shape = outline.shape;
-        if !(2..=3).contains(&shape.len()) || shape.contains(&0) {
-            let message = format!("cannot write the shape {shape:?}; two or three axes are needed");
-            return Err(Error::new(ErrorKind::Shape, message));
-        }
-        let writable = format.writable().ok_or_else(ArrayFormat::unknown)?;
-        let mut staged = output.begin(memory::count(shape).saturating_mul(outline.value_size as u128))?;
-        let encoder = writable.start(&mut staged, outline).map_err(|error| output.failure(error))?;
+        let encoder = writable.start(&mut staged, outline).map_err(|error| staged.output.failure(error))?;
         Ok(Self { encoder, staged, frame_len: shape[1..].iter().product(), frames_left: shape[0] })
     }
 
-    fn write(&mut self, values: Values) -> Result<()> {
+    /// Counts `len` values as written, if they are whole frames for which there is room.
+    fn count(&mut self, len: usize) -> Result<()> {
         let Self { frame_len, frames_left, .. } = *self;
-        let frames = values.len() / frame_len;
-        if !values.len().is_multiple_of(frame_len) || frames > frames_left {
-            let message = format!("{} values are not up to {frames_left} whole frames of {frame_len}", values.len());
+        let frames = len / frame_len;
+        if !len.is_multiple_of(frame_len) || frames > frames_left {
+            let message = format!("{len} values are not up to {frames_left} whole frames of {frame_len}");
             return Err(Error::new(ErrorKind::Shape, message));
         }
         self.frames_left -= frames;
+        Ok(())
+    }
+
+    fn write(&mut self, values: Values) -> Result<()> {
         self.encoder.write(self.staged.file(), values).map_err(|error| self.staged.output.failure(error))
     }
 

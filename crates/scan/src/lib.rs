@@ -29,6 +29,7 @@
 //! | reconstruct, repair or read a scan in a file | [`Scan`], opened with [`ScanOptions`] |
 //! | do the same for arrays in memory | [`LineIntegrals`], on a [`ScanGeometry`] |
 //! | choose the method, the slices, the repairs and the memory | [`ReconOptions`] |
+//! | write integers or Hounsfield units, or mask what was not measured | [`ExportOptions`] |
 //! | compute on a GPU, with the `gpu` feature | [`RunOptions::device`], [`devices`] |
 //! | take the result as it is made | [`Sink`], [`FileSink`], [`Volume`] |
 //! | show progress, or stop early | [`Observer`] |
@@ -43,6 +44,7 @@ mod align;
 mod check;
 mod device;
 mod error;
+mod export;
 mod geometry;
 mod hardening;
 pub mod inspect;
@@ -72,6 +74,7 @@ pub use line_integrals::LineIntegrals;
 pub use machine::Number;
 pub use message::{Mention, Message};
 pub use observer::{Control, Observer, Stage, Step};
+pub use options::export::ExportOptions;
 pub use options::recon::{ReconOptions, RepairOptions, RunOptions};
 pub use options::scan::{DataOptions, InputOptions, ScanOptions};
 pub use options::values::{
@@ -79,6 +82,7 @@ pub use options::values::{
 };
 pub use prepare::findings::{CenterFrom, Mended, Projections, Survey};
 pub use raysum::recipe::Method;
+pub use raysum_io::OutputType;
 pub use record::facts::Record;
 pub use record::report::{Report, Value};
 pub use record::warning::{Warning, WarningKind};

@@ -5,6 +5,8 @@ mod foreign;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mat;
+mod metaimage_write;
+mod mrc_write;
 mod nikon;
 mod npy;
 mod npz;
@@ -12,6 +14,8 @@ mod nrrd;
 mod png;
 mod raw;
 mod tiff;
+#[cfg(feature = "zarr")]
+mod zarr;
 
 use std::path::Path;
 
@@ -44,25 +48,37 @@ const WRITTEN: &[(ArrayFormat, &dyn Writable)] = &[
     (ArrayFormat::Nrrd, &nrrd::Nrrd),
     #[cfg(feature = "hdf5")]
     (ArrayFormat::Hdf5, &hdf5::Hdf5),
+    (ArrayFormat::Mrc, &mrc_write::MrcWriter),
+    (ArrayFormat::MetaImage, &metaimage_write::MetaImageWriter),
+    #[cfg(feature = "zarr")]
+    (ArrayFormat::Zarr, &zarr::Zarr),
     (ArrayFormat::Npy, &npy::Npy),
 ];
 
-/// A format that arrays are written in. All hold floats, uncompressed.
+/// A format that arrays are written in. None is compressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ArrayFormat {
     /// NumPy's.
     Npy,
     /// One page for each index of the first of three axes, with the voxel's size as ImageJ reads it. It is BigTIFF past 4 GiB.
+    /// Under a name such as `s_####.tif`, each page is a file of its own.
     Tiff,
     /// With the voxel's size and the volume's place.
     Nrrd,
     /// The dataset `data`, with the voxel's size in its attribute `element_size_um`.
     Hdf5,
+    /// MRC2014, with the voxel's size and the volume's place. It holds the rows of a volume from the last to the first, and no `f64`.
+    Mrc,
+    /// ITK's `.mha`, with the voxel's size and the volume's place.
+    MetaImage,
+    /// OME-Zarr 0.4, with a pyramid of coarser copies of a volume.
+    Zarr,
 }
 
 impl ArrayFormat {
-    /// The format that a name's extension stands for: `.npy`, `.tif`, `.tiff`, `.nrrd`, `.h5`, `.hdf5` or `.hdf`.
+    /// The format that a name's extension stands for: `.npy`, `.tif`, `.tiff`, `.nrrd`, `.h5`, `.hdf5`, `.hdf`, `.mrc`,
+    /// `.mha` or `.zarr`.
     pub fn of(path: impl AsRef<Path>) -> Option<Self> {
         Self::of_extension(path.as_ref().extension()?.to_str()?)
     }

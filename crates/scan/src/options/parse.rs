@@ -8,7 +8,7 @@ use raysum::operator::Bands;
 use raysum::projector::Model;
 use raysum::recipe::repair::{Completion, Restoration};
 use raysum::recipe::{Fill, Misfit, Shape};
-use raysum_io::{BeamKind, ViewAngles};
+use raysum_io::{BeamKind, OutputType, ViewAngles};
 
 use super::recon::ReconOptions;
 use super::scan::ScanOptions;
@@ -126,7 +126,7 @@ impl ReconOptions {
     fn assign(&mut self, name: &str, value: &OsStr) -> Parsed<bool> {
         const PADDINGS: &[Option<Padding>] = &[None, Some(Padding::Zero), Some(Padding::Edge)];
         let text = &*value.to_string_lossy();
-        let Self { repair, run, .. } = self;
+        let Self { repair, export, run, .. } = self;
         match name {
             "method" => self.method = syntax::method(text)?,
             "iterations" => self.iterations = Some(count(text)?),
@@ -154,6 +154,11 @@ impl ReconOptions {
             "outline" => repair.outline = Some(syntax::sides(text, positive)?),
             "missing" => repair.missing = Some(syntax::array(value)),
             "region" => repair.region = Some(syntax::disc(text)?),
+
+            "output_type" => export.output_type = Some(choice(text, OutputType::ALL, OutputType::name)?),
+            "window" => export.window = Some(syntax::window(text)?),
+            "mask" => export.mask = syntax::switch(text)?,
+            "water" => export.water = Some(positive(text)?),
 
             "scratch" => run.scratch = Some(value.into()),
             "memory" => run.memory = Some(syntax::bytes(text)?),

@@ -11,6 +11,7 @@ use raysum::recipe::repair::{self, Completion, Restoration};
 use raysum::recipe::{Fill, Method, Misfit, Settings, Shape};
 use raysum::sinogram::Outline;
 
+use super::export::ExportOptions;
 use super::usage::{check, conflict, require};
 use super::values::{ArrayPath, DeviceChoice, Selection};
 use crate::error::Result;
@@ -56,6 +57,8 @@ pub struct ReconOptions {
     pub slab: Option<usize>,
     /// What is done to the projections first.
     pub repair: RepairOptions,
+    /// What becomes of the volume on its way out.
+    pub export: ExportOptions,
     /// The memory, the threads and the projector.
     pub run: RunOptions,
 }
@@ -114,6 +117,7 @@ impl ReconOptions {
         }
         check(self.slab != Some(0), "slab", &0, "at least 1")?;
         check(self.slices.step == 1, "slices", &self.slices, "in steps of 1")?;
+        self.export.check()?;
         self.repair.check()
     }
 

@@ -146,6 +146,13 @@ pub fn bounds(text: &str) -> Parsed<Bounds> {
     Bounds::new(low, high).ok().filter(|_| low < high).ok_or_else(|| format!("{low} is not below {high}"))
 }
 
+/// `LO:HI`, with both sides.
+pub fn window(text: &str) -> Parsed<[f64; 2]> {
+    let (low, high) = text.split_once(':').ok_or("write LO:HI, the values that become black and white")?;
+    let [low, high] = [number(low)?, number(high)?];
+    if low < high { Ok([low, high]) } else { Err(format!("{low} is not below {high}")) }
+}
+
 /// `START:STOP[:STEP]`.
 pub fn stepped_selection(text: &str) -> Parsed<Selection> {
     let index = |text: &str| match text.trim() {

@@ -13,6 +13,7 @@ use super::warning::Warning;
 use crate::align::found::Found;
 use crate::geometry::owned::ScanGeometry;
 use crate::message::Message;
+use crate::options::export::ExportOptions;
 use crate::options::recon::RepairOptions;
 use crate::options::values::FieldSource;
 use crate::prepare::converter::Converter;
@@ -32,6 +33,7 @@ pub struct Record {
     pub(crate) repairs: Option<RepairFacts>,
     pub(crate) work: Option<Work>,
     pub(crate) result: Option<ResultFacts>,
+    pub(crate) export: Option<ExportFacts>,
     pub(crate) setup: Option<Setup>,
     pub(crate) advice: Option<Message>,
 }
@@ -55,6 +57,20 @@ impl Record {
     /// One line that says what [alignment](crate::ScanOptions::align) found, if it was asked for.
     pub fn alignment(&self) -> Option<String> {
         self.alignment.as_ref().map(Found::text)
+    }
+
+    /// One line that gives the window of a file of integers, and the share of the voxels that it clipped.
+    pub fn clipping(&self) -> Option<String> {
+        let ExportFacts { options, clipped, .. } = self.export.as_ref()?;
+        let [below, above] = (*clipped)?.map(|share| 100.0 * share);
+        let [low, high] = options.window?;
+        let name = options.output_type?.name();
+        let unit = if options.water.is_some() { " HU" } else { "" };
+        // Single precision keeps the line short, and the report has every digit.
+        let window = format!("{}:{}{unit}", low as f32, high as f32);
+        Some(format!(
+            "{name} holds the window {window}; clipped {below:.4}% of the voxels below it and {above:.4}% above"
+        ))
     }
 
     /// What was mended in the rows read, if they were read from a file.
@@ -169,4 +185,14 @@ pub(crate) struct ResultFacts {
     /// The GPU's name, if there was one.
     pub device: Option<String>,
     pub compute_time: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ExportFacts {
+    /// With the window that was found, if none was given.
+    pub options: ExportOptions,
+    /// The shares of the voxels below and above the window, if they were clipped.
+    pub clipped: Option<[f64; 2]>,
+    /// The share that the mask set to air.
+    pub masked: f64,
 }

@@ -6,7 +6,7 @@ use raysum::sinogram::{DEFAULT_FLOOR, StripeFilter};
 use raysum::solver::Outcome;
 use raysum_io::Span;
 
-use super::facts::{DataFacts, InputFacts, ReconFacts, Record, RepairFacts, ResultFacts, Work};
+use super::facts::{DataFacts, ExportFacts, InputFacts, ReconFacts, Record, RepairFacts, ResultFacts, Work};
 use crate::geometry::orbit::Orbit;
 use crate::geometry::owned::{ScanGeometry, Trajectory};
 use crate::options::values::{DataKind, FieldSource, extent};
@@ -53,6 +53,7 @@ impl Record {
         self.repairs.iter().for_each(|repairs| report.add_repairs(repairs, self.geometry.as_ref()));
         self.work.iter().for_each(|work| report.add_work(work));
         self.result.iter().for_each(|result| report.add_result(result));
+        self.export.iter().for_each(|export| report.add_export(export));
         report.set("warning_codes", &Vec::from_iter(self.warnings.iter().map(|warning| warning.kind().code()))[..]);
         report
     }
@@ -249,6 +250,17 @@ impl Report {
         self.set("residual", progress.residual);
         self.set("forward_calls", progress.forward_calls);
         self.set("adjoint_calls", progress.adjoint_calls);
+    }
+
+    fn add_export(&mut self, ExportFacts { options, clipped, masked }: &ExportFacts) {
+        self.set("output_type", options.output_type.map(|own| own.name()));
+        self.set("window", options.window);
+        self.set("clipped_share", clipped.map(|[below, above]| below + above));
+        self.set("clipped_below", clipped.map(|[below, _]| below));
+        self.set("clipped_above", clipped.map(|[_, above]| above));
+        self.set("mask", options.mask);
+        self.set("masked_share", *masked);
+        self.set("water", options.water);
     }
 
     fn add_result(&mut self, ResultFacts { shape, bits, executor, device, compute_time }: &ResultFacts) {

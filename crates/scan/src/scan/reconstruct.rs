@@ -25,14 +25,15 @@ impl Scan {
         Ok((volume, record))
     }
 
-    /// Reconstructs into a `.tif`, `.nrrd`, `.h5` or `.npy` file, slab by slab, or draws a `.png` preview. The file appears whole or
-    /// not at all, and never replaces one that the scan is read from.
+    /// Reconstructs into a `.tif`, `.nrrd`, `.h5`, `.mrc`, `.mha`, `.zarr` or `.npy` file, or numbered TIFF slices such as `s_####.tif`,
+    /// slab by slab, or draws a `.png` preview. The file appears whole or not at all, and never replaces one that the scan is read from.
     pub fn reconstruct_to_file<T: Number>(&mut self, path: impl AsRef<Path>, options: &ReconOptions) -> Result<Record> {
         let output = Output::new(path)?;
         let marks = options.repair.missing.iter().map(|file| file.path.as_path());
         check_spared("output", &output, &Vec::from_iter(self.files().into_iter().chain(marks)))?;
         let mut sink = FileSink::<T>::new(&output)?;
-        let record = self.reconstruct_into(options, &mut sink, &mut ())?;
+        let mut record = self.reconstruct_into(options, &mut sink, &mut ())?;
+        sink.flush(&mut record)?;
         sink.finish()?.into_iter().try_for_each(Staged::commit)?;
         Ok(record)
     }

@@ -18,6 +18,7 @@ use super::plan::{Plan, paging_room, takes_weights};
 use super::watch::Watch;
 use crate::device::Gpu;
 use crate::error::{ErrorKind, Result};
+use crate::export::conversion::Conversion;
 use crate::machine::{Machine, Number, scratch};
 use crate::observer::{Control, Stage};
 use crate::options::recon::ReconOptions;
@@ -26,7 +27,7 @@ use crate::record::warning::{Warning, warning};
 use crate::repair::part::Part;
 use crate::repair::{extend, steps};
 use crate::run::Run;
-use crate::sink::{Layout, Sink};
+use crate::sink::{Layout, Sink, sink_bytes};
 use crate::source::Source;
 
 /// Reconstructs the slices that the options select, and returns the shape that the sink was given.
@@ -48,7 +49,9 @@ pub fn reconstruct<T: Number>(
         ..ReconFacts::default()
     };
     let selected = whole.grid.sliced(plan.slices.clone())?;
-    let mut job = Job { options, plan, selected, is_2d: source.is_2d(), sink, layout: None, run, facts, slab: 0 };
+    let conversion = Conversion::new(options, whole)?;
+    let is_2d = source.is_2d();
+    let mut job = Job { options, plan, selected, is_2d, conversion, sink, layout: None, run, facts, slab: 0 };
     if options.repair.complete.is_none() {
         // The size is known now, so a full disk or a wrong buffer is refused before any work.
         job.begin(selected.shape())?;
@@ -69,6 +72,7 @@ struct Job<'a, 'r, T> {
     /// The grid of the slices that were asked for.
     selected: Grid,
     is_2d: bool,
+    conversion: Conversion,
     sink: &'a mut dyn Sink<T>,
     /// What the sink has been told, once it has.
     layout: Option<Layout>,
@@ -175,7 +179,7 @@ impl<T: Number> Job<'_, '_, T> {
     }
 
     fn paging_room(&self) -> Option<u128> {
-        paging_room(self.options, self.sink.working_bytes(self.selected.shape()), self.run.machine.executor)
+        paging_room(self.options, sink_bytes(self.sink, self.options, self.selected.shape()), self.run.machine.executor)
     }
 
     /// FBP of the views that `feed` gives, `at_once` of them at a time.
@@ -260,6 +264,7 @@ impl<T: Number> Job<'_, '_, T> {
         if self.layout.is_none() {
             let grid = Grid::new([nx, ny, self.plan.slices.len()], self.selected.voxel())?;
             let layout = Layout::of_volume(&grid.with_offset(self.selected.offset())?, self.is_2d);
+            let layout = Layout { conversion: self.conversion.clone(), ..layout };
             self.sink.begin(&layout)?;
             self.layout = Some(layout);
         }

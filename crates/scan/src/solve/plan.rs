@@ -20,7 +20,7 @@ use crate::message::{Message, message};
 use crate::options::recon::ReconOptions;
 use crate::options::values::{DeviceChoice, extent};
 use crate::repair::steps;
-use crate::sink::Sink;
+use crate::sink::{Sink, sink_bytes};
 use crate::source::{Holding, Source};
 use crate::text::sizes;
 
@@ -126,7 +126,7 @@ impl Plan {
         let geometry = source.geometry().geometry()?;
         let division = Division::new(&geometry, options)?;
         let [nx, ny, _] = geometry.grid().size();
-        let sink_bytes = sink.working_bytes([division.slices.len(), ny, nx]);
+        let sink_bytes = sink_bytes(sink, options, [division.slices.len(), ny, nx]);
         let mut settings = options.settings();
         // The size of the workspace depends on whether there are weights, not on what they are.
         settings.weights = takes_weights.then_some(&[]);

@@ -172,10 +172,11 @@ fn unquote(text: &str) -> Option<&str> {
     text.strip_prefix(['\'', '"'])?.strip_suffix(['\'', '"'])
 }
 
-/// The header, of version 1.0, for little-endian floats of `size` bytes in C order.
-pub(super) fn encode(shape: &[usize], size: usize) -> io::Result<Vec<u8>> {
+/// The header, of version 1.0, for little-endian values in C order.
+pub(super) fn encode(shape: &[usize], element: Element) -> io::Result<Vec<u8>> {
+    let code = element.code();
     let axes: String = shape.iter().map(|len| format!("{len}, ")).collect();
-    let dictionary = format!("{{'descr': '<f{size}', 'fortran_order': False, 'shape': ({axes}), }}");
+    let dictionary = format!("{{'descr': '<{code}', 'fortran_order': False, 'shape': ({axes}), }}");
     // Data start at a multiple of 64 bytes, so that they can be memory-mapped.
     let preamble = MAGIC.len() + 4;
     let len =

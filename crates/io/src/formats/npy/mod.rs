@@ -45,7 +45,7 @@ impl Writable for Npy {
     }
 
     fn start(&self, staged: &mut Staged, outline: Outline) -> io::Result<Box<dyn Encoder>> {
-        Appender::LittleEndian.after(&header::encode(outline.shape, outline.value_size)?, staged)
+        Appender::LittleEndian.after(&header::encode(outline.shape, outline.element)?, staged)
     }
 }
 

@@ -68,6 +68,9 @@ fn describe(path: &Path) -> Result<Streamed> {
             .push(format!("the file has an axis of the kind {kind:?}, which is taken as one of views or of space"));
     }
     space::apply(&header, &mut entry);
+    if let (Some(low), Some(high)) = (header.field("oldmin"), header.field("oldmax")) {
+        entry.doubts.push(format!("the file's integers stand for values from {low} to {high}, which is not applied"));
+    }
 
     let detached = header.verbatim("datafile").map(|name| data_file(path, name)).transpose()?;
     let data_path = detached.as_deref().unwrap_or(path);
@@ -128,12 +131,21 @@ fn element(name: &str) -> Option<Element> {
     Element::named(&format!("{}{sized}", if name.starts_with('u') { "u" } else { "" }))
 }
 
-/// The header for little-endian floats.
-fn encode_header(Outline { shape, value_size, placement }: Outline) -> Vec<u8> {
+/// The header for little-endian values.
+fn encode_header(Outline { shape, element, placement, coding }: Outline) -> Vec<u8> {
     let rank = shape.len();
-    let name = if value_size == 4 { "float" } else { "double" };
+    let name = match element {
+        Element::F32 => "float",
+        Element::F64 => "double",
+        integer => integer.name(),
+    };
     let sizes = shape.iter().rev().map(usize::to_string).collect::<Vec<_>>().join(" ");
-    let space = placement.map(|placement| space::fields(shape, placement)).unwrap_or_default();
-    format!("NRRD0004\ntype: {name}\ndimension: {rank}\nsizes: {sizes}\nendian: little\nencoding: raw\n{space}\n")
-        .into_bytes()
+    let mut header =
+        format!("NRRD0004\ntype: {name}\ndimension: {rank}\nsizes: {sizes}\nendian: little\nencoding: raw\n");
+    header.extend(placement.map(|placement| space::fields(shape, placement)));
+    header.extend(coding.unit().map(|unit| format!("sample units: {unit}\n")));
+    if let Some([low, high]) = coding.rescale().and(coding.window) {
+        header += &format!("old min: {low:?}\nold max: {high:?}\n");
+    }
+    (header + "\n").into_bytes()
 }

@@ -24,7 +24,14 @@ pub(super) fn apply(
     file: &mut ImageFile,
 ) -> Result<()> {
     let settings = Settings(description);
-    if settings.text("cf").is_some() {
+    // These are the units of the windows that raysum writes. ImageJ's own signed integers start at −32768.
+    let is_window = matches!(settings.text("vunit"), Some("1/mm" | "HU")) && settings.text("c0") != Some("-32768.0");
+    if let [Some("0"), Some(offset), Some(slope)] = ["cf", "c0", "c1"].map(|name| settings.text(name))
+        && is_window
+    {
+        file.doubts
+            .push(format!("the file's integers stand for {offset} + {slope} times their value, which is not applied"));
+    } else if settings.text("cf").is_some() {
         let message = "holds values that ImageJ calibrates, as it does signed 16-bit ones; there, make the type 32-bit and save it again";
         return Err(Error::unsupported(message));
     }

@@ -7,6 +7,7 @@ mod imagej;
 mod ome;
 mod read;
 mod shaped;
+mod slices;
 mod write;
 
 use std::io;
@@ -67,6 +68,9 @@ impl Writable for Tiff {
     }
 
     fn start(&self, staged: &mut Staged, outline: Outline) -> io::Result<Box<dyn Encoder>> {
-        Appender::NativeEndian.after(&write::header(outline)?, staged)
+        match staged.folder().zip(staged.numbering().cloned()) {
+            Some((folder, numbering)) => Ok(Box::new(slices::Slices::new(folder, numbering, outline)?)),
+            None => Appender::NativeEndian.after(&write::header(outline, "")?, staged),
+        }
     }
 }
