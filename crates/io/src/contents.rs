@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::arrays::Arrays;
 use crate::dense::Target;
 use crate::element::sealed::Destination;
+use crate::entry::DERIVED;
 use crate::{Entry, Error, ErrorKind, Result, Sample, Span, memory};
 
 /// The arrays of an open file, behind the checks that every format needs. Its errors name the file.
@@ -61,6 +62,7 @@ impl Contents {
                 found.ok_or_else(|| fail(format!("has no array '{key}'; its keys are {}", listing())))?
             }
             (None, _) => {
+                found.retain(|entry| entry.attribute(DERIVED).is_none());
                 // A table of strings is no rival to the data, but damaged data still are.
                 if found.len() > 1 {
                     found.retain(|entry| !matches!(entry.problem, Some((ErrorKind::Unsupported, _))));

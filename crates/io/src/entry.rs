@@ -9,6 +9,9 @@ pub(crate) const LONGEST_STRING: usize = 1024;
 /// The attribute that counts the files of a series in a folder, or the pages of one stack among several in a file.
 pub(crate) const MEMBERS: &str = "members";
 
+/// The attribute of an array that is taken only by its key, such as a coarser copy of another.
+pub(crate) const DERIVED: &str = "raysum derived";
+
 /// The description of one array in a file.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Entry {

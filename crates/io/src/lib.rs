@@ -34,6 +34,7 @@ mod angle_text;
 mod angles;
 mod arrays;
 mod bundle;
+mod chunks;
 mod coding;
 mod contents;
 mod dense;

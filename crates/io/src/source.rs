@@ -16,6 +16,7 @@ use crate::{Acquisition, Entry, RawLayout, Result, Sample, Span, formats};
 /// | `folder` | Each series of such files, in the order of their numbers, under a key such as `raw_#.tif` |
 /// | `xtekct` | The projections that a Nikon header names |
 /// | `hdf5` | Every dataset, through links and virtual datasets |
+/// | `zarr` | Every array of a store of version 2 or 3. Of an OME-Zarr pyramid, the finest is taken unless a key names another. |
 /// | `mat` | MATLAB's arrays as MATLAB indexes them, with keys such as `scan/sinogram` for the fields of a struct |
 /// | `nrrd`, `raw` | One array |
 ///

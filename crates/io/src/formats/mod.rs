@@ -39,6 +39,8 @@ pub(crate) const READ: Formats = Formats(&[
     &nrrd::Nrrd,
     &foreign::Foreign,
     &nikon::Nikon,
+    #[cfg(feature = "zarr")]
+    &zarr::Zarr,
     &folder::Folder,
 ]);
 

@@ -9,7 +9,7 @@ use rust_zstd::DecompressReader;
 
 use super::failure::{failure, is_unwritten};
 use crate::dense::{Dense, Target};
-use crate::{Error, Result, Span, memory};
+use crate::{Error, Result, Span, chunks, memory};
 
 /// The filter's fifth parameter names its compressor.
 const ZSTANDARD: u32 = 3;
@@ -27,19 +27,8 @@ pub(super) fn read(dataset: &H5Dataset, dense: Dense, spans: &[Span], target: &m
     if shape.len() < spans.len() || shape.contains(&0) {
         return Err(Error::damaged("its chunks have no shape"));
     }
-    let chunks_met = |(span, &len): (&Span, &usize)| {
-        let mut met: Vec<usize> = span.iter().map(|index| index / len).collect();
-        met.dedup();
-        met
-    };
-    let axes: Vec<Vec<usize>> = spans.iter().zip(&shape).map(chunks_met).collect();
     let mut bytes = memory::filled("a chunk", &[&shape[..], &[dense.element.size()]].concat(), 0)?;
-    let mut chunk = vec![0; axes.len()];
-    for mut rest in 0..axes.iter().map(Vec::len).product() {
-        for (index, met) in chunk.iter_mut().zip(&axes).rev() {
-            *index = met[rest % met.len()];
-            rest /= met.len();
-        }
+    for chunk in chunks::met(spans, &shape) {
         let (stored, skipped_filters) = match dataset.read_chunk_raw_at(&chunk) {
             Err(error) if is_unwritten(&error) => continue,
             read => read.map_err(failure)?,
