@@ -80,7 +80,8 @@ fn subcommands() -> Vec<Subcommand> {
             about: "Reconstruct an image or volume from projections",
             own: [flags::scans(), flags::outputs(), vec![flags::quiet()]].concat(),
             scan: measured.clone(),
-            recon: [running.clone(), flags::method(), repairing.clone()].concat(),
+            recon: [running.clone(), flags::method(), repairing.clone(), flags::output_type(), flags::export()]
+                .concat(),
             make: Command::Recon,
         },
         Subcommand {
@@ -88,7 +89,7 @@ fn subcommands() -> Vec<Subcommand> {
             about: "Reconstruct one slice for a range of values of one option, side by side",
             own: [flags::sweep(), vec![flags::quiet()]].concat(),
             scan: measured.clone(),
-            recon: [running.clone(), flags::method(), repairing.clone()].concat(),
+            recon: [running.clone(), flags::method(), repairing.clone(), flags::export()].concat(),
             make: Command::Sweep,
         },
         Subcommand {

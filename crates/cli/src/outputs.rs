@@ -1,6 +1,5 @@
 //! The files that a command writes: checked before the work, filled during it, and committed together after it.
 
-use std::io::{self, Write};
 use std::path::Path;
 
 use raysum_io::{Output, Setup, Staged};
@@ -8,35 +7,39 @@ use raysum_scan::{Error, ErrorKind, FileSink, Layout, Number, Record, Result, Si
 
 use crate::args::Request;
 use crate::console::flag;
-use crate::{interrupt, report};
+use crate::{console, interrupt, report};
 
-/// Each output with the option that names it. The result comes first.
-pub struct Outputs(Vec<(&'static str, Output)>);
+pub struct Outputs {
+    /// Each output with the option that names it. The result comes first.
+    files: Vec<(&'static str, Output)>,
+    is_quiet: bool,
+}
 
 impl Outputs {
     /// Checks that every output can be written, and that none replaces another or a file that the flags name.
     pub fn check(request: &Request) -> Result<Self> {
-        let mut outputs = Self(Vec::new());
+        let mut outputs = Self { files: Vec::new(), is_quiet: request.is_quiet };
         for (option, path) in &request.outputs {
             let output = Output::new(path)?;
-            if let Some((other, _)) = outputs.0.iter().find(|(_, other)| output.replaces(other.name())) {
+            let clashes = |other: &Output| output.replaces(other.name()) || other.replaces(output.name());
+            if let Some((other, _)) = outputs.files.iter().find(|(_, other)| clashes(other)) {
                 let both = format!("{} and {} both name {}", flag(other), flag(option), path.display());
                 return Err(Error::new(ErrorKind::Input, both + "; give each its own file"));
             }
-            outputs.0.push((option, output));
+            outputs.files.push((option, output));
         }
         outputs.writing::<f32>()?;
         let inputs = [vec![request.path.clone()], request.more_paths.clone()].concat();
         outputs.spare(&[inputs, request.scan.files(), request.recon.files()].concat())?;
         // A job may be saved over the file that it was read from, but nothing else may.
-        let mut others = outputs.0.iter().filter(|(option, _)| *option != "save_job");
+        let mut others = outputs.files.iter().filter(|(option, _)| *option != "save_job");
         others.try_for_each(|(option, output)| check_spared(option, output, request.job_path.as_slice()))?;
         Ok(outputs)
     }
 
     /// Checks that no output replaces one of these files.
     pub fn spare(&self, inputs: &[impl AsRef<Path>]) -> Result<()> {
-        self.0.iter().try_for_each(|(option, output)| check_spared(option, output, inputs))
+        self.files.iter().try_for_each(|(option, output)| check_spared(option, output, inputs))
     }
 
     pub fn writing<T: Number>(&self) -> Result<Writing<'_, T>> {
@@ -48,16 +51,16 @@ impl Outputs {
     }
 
     pub fn result(&self) -> &Output {
-        &self.0[0].1
+        &self.files[0].1
     }
 
     pub fn named(&self, option: &str) -> Option<&Output> {
-        self.0.iter().find_map(|(own, output)| (*own == option).then_some(output))
+        self.files.iter().find_map(|(own, output)| (*own == option).then_some(output))
     }
 }
 
-/// Writes a whole file.
-pub type Content<'a> = dyn Fn(&mut dyn Write) -> io::Result<()> + 'a;
+/// Makes the bytes of a file from the complete record of a run.
+pub type Content<'a> = dyn Fn(&Record) -> Result<Vec<u8>> + 'a;
 
 /// The library's sink, whose hidden file is removed if a signal ends the process.
 pub struct Writing<'a, T> {
@@ -73,10 +76,9 @@ impl<T: Number> Sink<T> for Writing<'_, T> {
 
     fn write(&mut self, first: usize, values: &[T]) -> Result<()> {
         if first == 0 {
-            let mut temporaries = interrupt::hold();
-            temporaries.extend(self.files.start()?.map(Path::to_owned));
+            self.start()?;
         }
-        self.files.write(first, values)
+        self.files.write(first, values).inspect_err(|_| await_signal())
     }
 
     fn working_bytes(&self, shape: [usize; 3]) -> u128 {
@@ -85,9 +87,21 @@ impl<T: Number> Sink<T> for Writing<'_, T> {
 }
 
 impl<T: Number> Writing<'_, T> {
-    /// Writes the report, the geometry and any `further` files, and gives every file its name.
-    pub fn commit(self, command: &str, record: &Record, further: &[(&str, &Content)]) -> Result<()> {
-        let report = || report::to_json(command, self.outputs.result().name(), record);
+    /// Makes the hidden file, if it can be made yet, and lists it for removal.
+    fn start(&mut self) -> Result<()> {
+        let mut temporaries = interrupt::hold();
+        temporaries.extend(self.files.start()?.map(Path::to_owned));
+        Ok(())
+    }
+
+    /// Writes the report, the geometry and any `further` file, and gives every file its name.
+    pub fn commit(mut self, command: &str, record: &Record, further: Option<(&str, &Content)>) -> Result<()> {
+        // Integers may have waited for their window until now. Writing them takes a while, so a signal can still end that.
+        let mut record = record.clone();
+        self.start()?;
+        self.files.flush(&mut record).inspect_err(|_| await_signal())?;
+
+        let report = || report::to_json(command, self.outputs.result().name(), &record);
         let geometry = || record.setup().map(Setup::to_toml).unwrap_or_default();
         let _together = interrupt::hold();
         let mut staged = self.files.finish()?;
@@ -97,11 +111,20 @@ impl<T: Number> Writing<'_, T> {
         if let Some(output) = self.outputs.named("save_geometry") {
             staged.push(output.stage(|file| file.write_all(geometry().as_bytes()))?);
         }
-        for (option, content) in further {
-            staged.extend(self.outputs.named(option).map(|output| output.stage(content)).transpose()?);
+        if let Some((option, content)) = further
+            && let Some(output) = self.outputs.named(option)
+        {
+            let bytes = content(&record)?;
+            staged.push(output.stage(|file| file.write_all(&bytes))?);
         }
         staged.into_iter().try_for_each(Staged::commit)?;
         interrupt::committed();
+        record.clipping().into_iter().filter(|_| !self.outputs.is_quiet).for_each(console::note);
         Ok(())
     }
+}
+
+/// A write fails if a signal has just removed its folder. The process must then end by that signal, and not by the failure.
+fn await_signal() {
+    drop(interrupt::hold());
 }

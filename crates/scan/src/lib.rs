@@ -31,6 +31,7 @@
 //! | choose the method, the slices, the repairs and the memory | [`ReconOptions`] |
 //! | try several values of an option on one slice | [`Sweep`] |
 //! | save a run's options, repeat it, or go on after a kill | [`JobFile`], [`Journal`], [`Scan::run_job`] |
+//! | write integers or Hounsfield units, or mask what was not measured | [`ExportOptions`] |
 //! | compute on a GPU, with the `gpu` feature | [`RunOptions::device`], [`devices`] |
 //! | take the result as it is made | [`Sink`], [`FileSink`], [`Volume`] |
 //! | show progress, or stop early | [`Observer`] |
@@ -45,6 +46,7 @@ mod align;
 mod check;
 mod device;
 mod error;
+mod export;
 mod geometry;
 mod hardening;
 pub mod inspect;
@@ -79,6 +81,7 @@ pub use line_integrals::LineIntegrals;
 pub use machine::Number;
 pub use message::{Mention, Message};
 pub use observer::{Control, Observer, Stage, Step};
+pub use options::export::ExportOptions;
 pub use options::recon::{ReconOptions, RepairOptions, RunOptions};
 pub use options::scan::{DataOptions, InputOptions, ScanOptions};
 pub use options::values::{
@@ -86,6 +89,7 @@ pub use options::values::{
 };
 pub use prepare::findings::{CenterFrom, Mended, Projections, Survey};
 pub use raysum::recipe::Method;
+pub use raysum_io::OutputType;
 pub use record::facts::Record;
 pub use record::report::{Report, Value};
 pub use record::warning::{Warning, WarningKind};

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use raysum_io::Output;
 use raysum_scan::{Direction, Journal, Method, Number, Record, Result, Scan, Transform};
 
 use crate::args::Request;
@@ -82,22 +83,22 @@ impl Job<'_> {
         let options = &request.recon;
         let terminal = |label| Terminal::new(label, options.iterations.is_none(), request.is_quiet);
         let mut sink = outputs.writing::<T>()?;
-        let mut saved_job = String::new();
-        let (command, record) = match self {
+        match self {
             Self::Recon { mut scan, files, journal } => {
-                let record =
-                    scan.run_job(&request.job, Some(journal), &mut sink, &mut terminal(options.method.name()))?;
-                if let Some(output) = outputs.named("save_job") {
-                    saved_job = request.job.to_toml(output.name(), files, &record)?;
-                }
-                ("recon", record)
+                let label = options.method.name();
+                let record = scan.run_job(&request.job, Some(journal), &mut sink, &mut terminal(label))?;
+                let path = outputs.named("save_job").map_or(Path::new(""), Output::name);
+                let job = |record: &Record| request.job.to_toml(path, files, record).map(String::into_bytes);
+                sink.commit("recon", &record, Some(("save_job", &job))).map(|()| record)
             }
-            Self::Repair(mut scan) => ("repair", scan.repair_into(options, &mut sink, &mut terminal("repair"))?),
+            Self::Repair(mut scan) => {
+                let record = scan.repair_into(options, &mut sink, &mut terminal("repair"))?;
+                sink.commit("repair", &record, None).map(|()| record)
+            }
             Self::Transform(mut transform, command) => {
-                (command, transform.apply_into(&options.run, &mut sink, &mut terminal(command))?)
+                let record = transform.apply_into(&options.run, &mut sink, &mut terminal(command))?;
+                sink.commit(command, &record, None).map(|()| record)
             }
-        };
-        sink.commit(command, &record, &[("save_job", &|file| file.write_all(saved_job.as_bytes()))])?;
-        Ok(record)
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use raysum_scan::{Error, ErrorKind, Number, Result, Sweep};
+use raysum_scan::{Error, ErrorKind, Number, Record, Result, Sweep};
 
 use crate::args::Request;
 use crate::console;
@@ -39,7 +39,14 @@ fn is_png(path: &Path) -> bool {
 fn write<T: Number>(sweep: &mut Sweep, request: &Request, outputs: &Outputs) -> Result<()> {
     let mut sink = outputs.writing::<T>()?;
     let (sheet, record) = sweep.run(&mut sink, &mut Terminal::new("sweep", true, request.is_quiet))?;
-    sink.commit("sweep", &record, &[("output", &|file| sheet.write_png(file))])?;
+    let png = |_: &Record| {
+        let mut bytes = Vec::new();
+        sheet
+            .write_png(&mut bytes)
+            .map_err(|error| Error::new(ErrorKind::Io, format!("cannot draw the sheet: {error}")))?;
+        Ok(bytes)
+    };
+    sink.commit("sweep", &record, Some(("output", &png)))?;
     if !request.is_quiet {
         let [stack, sheet] = [0, 1].map(|place| request.outputs[place].1.display());
         let count = record.shape()[0];

@@ -46,6 +46,14 @@ fn a_saved_job_repeats_its_run_to_the_bit_and_lists_what_was_found() {
         assert_eq!(value(&job, "isa"), before["isa"].to_string());
         assert_eq!(value(&job, "data"), "\"counts\"");
     }
+    folder.run(&format!("recon a.npy {FLAGS} --output-type uint8 -o r.tif --save-job job.toml --report r.json"));
+    let window = folder.json("r.json")["window"].clone();
+    let ends = value(&folder.text("job.toml"), "window")
+        .trim_matches('"')
+        .split(':')
+        .map(|end| end.parse().unwrap())
+        .collect::<Vec<f64>>();
+    assert!((0..2).all(|end| (ends[end] - window[end].as_f64().unwrap()).abs() < 1e-12));
 }
 
 #[test]

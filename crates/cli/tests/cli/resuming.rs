@@ -139,3 +139,27 @@ fn an_image_that_was_saved_in_a_hurry_is_not_taken_for_finished_slabs() {
     assert!(folder.read("r.npy") == folder.read("whole.npy"));
     assert!(folder.json("r.json")["resumed_slabs"].as_u64().unwrap() > 0);
 }
+
+#[test]
+fn numbered_integer_slices_go_on_from_a_store_and_a_changed_chunk_is_noticed() {
+    let folder = with_rods(40);
+    folder.run("repair s.npy --angles-deg 0:3 -o s.zarr");
+    let line =
+        format!("{SCAN} --method sirt --slab 1 --iterations 100 --output-type uint8 --mask").replace("s.npy", "s.zarr");
+    folder.run(&format!("{line} -o whole/s_##.tif"));
+    let line = format!("{line} -o r/s_##.tif --resume --report r.json");
+    kill(running_with(&folder, &line, ".r.s_##.tif.resume", 3 * 4 * 64 * 64));
+    folder.run(&line);
+    assert!(folder.json("r.json")["resumed_slabs"].as_u64().unwrap() > 1);
+    for name in (0..40).map(|slice| format!("s_{slice:02}.tif")) {
+        assert!(folder.read(&format!("r/{name}")) == folder.read(&format!("whole/{name}")), "{name}");
+    }
+
+    kill(running_with(&folder, &line, ".r.s_##.tif.resume", 0));
+    let mut chunk = folder.path("s.zarr");
+    while chunk.is_dir() {
+        chunk.push(if chunk.join("c").exists() { "c" } else { "0" });
+    }
+    fs::write(&chunk, fs::read(&chunk).unwrap()).unwrap();
+    assert!(folder.attempt(&line).stderr.contains("has changed"));
+}

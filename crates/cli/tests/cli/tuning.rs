@@ -59,6 +59,9 @@ fn a_start_that_fits_the_data_stays() {
         let afresh = folder.compute(&format!("{flags} --method {method}"));
         assert!((afresh.at(&[2, 6, 8]) - 3.0).abs() > 0.1, "{method}");
     }
+    folder.write("hu.npy", Array::from_fn(&truth.shape, |n| 1000.0 * (truth.at(n) - 2.0) / 2.0).npy());
+    let in_hounsfield_units = folder.compute(&format!("{flags} --method sirt --water 2 --start hu.npy"));
+    in_hounsfield_units.assert_close(&Array::from_npy(&folder.read("hu.npy")), 0.5);
     // It may be the whole volume, or only the slices that are selected.
     folder.write("last.npy", truth.part(2).npy());
     for start in ["truth.npy", "last.npy"] {

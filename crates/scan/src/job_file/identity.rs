@@ -3,6 +3,8 @@
 use std::fs::Metadata;
 use std::path::PathBuf;
 
+use walkdir::{DirEntry, WalkDir};
+
 use super::{JobFile, paths};
 
 /// The options on which no value of the result depends. The input counts by its files.
@@ -18,8 +20,13 @@ pub struct Identity {
 
 impl Identity {
     pub fn of(job: &JobFile, files: &[PathBuf]) -> Self {
-        let state = |file: &PathBuf| format!("{:?} {:?}", file.canonicalize().ok(), file.metadata().ok().map(stamp));
-        let mut states = Vec::from_iter(files.iter().filter(|file| file.is_file()).map(state));
+        let state = |file: PathBuf| format!("{:?} {:?}", file.canonicalize().ok(), file.metadata().ok().map(stamp));
+        // A store is listed as one folder, and a series of images file by file, since outputs may join those in their folder.
+        let is_store =
+            |path: &&PathBuf| path.is_dir() && !files.iter().any(|file| file != *path && file.starts_with(path));
+        let in_stores = files.iter().filter(is_store).flat_map(WalkDir::new).flatten().map(DirEntry::into_path);
+        let all = files.iter().cloned().chain(in_stores);
+        let mut states = Vec::from_iter(all.filter(|file| file.is_file()).map(state));
         states.sort();
         states.dedup();
         let counted = job.options.iter().filter(|(name, _)| !INDIFFERENT.contains(&name.as_str()));

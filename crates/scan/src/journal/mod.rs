@@ -74,10 +74,12 @@ impl<'a> Journal<'a> {
     }
 }
 
-/// An output whose folder is made only at the end, as that of numbered slices is, has them beside that folder.
+/// Numbered slices have them beside their folder, which may be made or replaced only at the end.
 fn files_beside(output: &Output) -> Files {
     let path = Path::new(".").join(output.name());
-    let folder = path.ancestors().skip(1).find(|folder| folder.is_dir()).unwrap_or(Path::new("."));
+    let is_numbered = path.file_name().is_some_and(|name| name.as_encoded_bytes().contains(&b'#'));
+    let folder =
+        path.ancestors().skip(1 + usize::from(is_numbered)).find(|folder| folder.is_dir()).unwrap_or(Path::new("."));
     let mut stem = OsString::new();
     for part in path.strip_prefix(folder).unwrap_or(&path) {
         stem.push(".");

@@ -21,6 +21,7 @@ use super::start::StartImage;
 use super::watch::Watch;
 use crate::device::Gpu;
 use crate::error::{ErrorKind, Result};
+use crate::export::conversion::Conversion;
 use crate::journal::keeper::Keeper;
 use crate::machine::{Machine, Number, scratch};
 use crate::observer::{Control, Stage};
@@ -30,7 +31,7 @@ use crate::record::warning::{Warning, warning};
 use crate::repair::part::Part;
 use crate::repair::{extend, steps};
 use crate::run::Run;
-use crate::sink::{Layout, Sink};
+use crate::sink::{Layout, Sink, sink_bytes};
 use crate::source::Source;
 
 /// Reconstructs the slices that the options select, and returns the shape that the sink was given.
@@ -53,13 +54,13 @@ pub fn reconstruct<T: Number>(
         ..ReconFacts::default()
     };
     let selected = whole.grid.sliced(plan.slices.clone())?;
+    let conversion = Conversion::new(options, whole)?;
     let start = options.start.as_ref().filter(|_| options.method != Method::Fbp);
-    let may_grow = options.repair.complete.is_some();
-    let start = start.map(|start| StartImage::open(start, &whole.grid, &plan.slices, may_grow)).transpose()?;
+    let start = start.map(|start| StartImage::open(start, options, &whole.grid, &plan.slices)).transpose()?;
     run.warn(start.as_ref().and_then(|start| start.grid_warning(&whole.grid)));
     let is_2d = source.is_2d();
     let ray_count = whole.slab(plan.solved.clone())?.0.geometry()?.ray_count();
-    let mut job = Job { options, plan, selected, is_2d, start, sink, layout: None, run, facts, slab: 0 };
+    let mut job = Job { options, plan, selected, is_2d, start, conversion, sink, layout: None, run, facts, slab: 0 };
     if options.repair.complete.is_none() {
         // The size is known now, so a full disk or a wrong buffer is refused before any work.
         job.begin(selected.shape())?;
@@ -84,6 +85,7 @@ struct Job<'a, 'r, T> {
     selected: Grid,
     is_2d: bool,
     start: Option<StartImage>,
+    conversion: Conversion,
     sink: &'a mut dyn Sink<T>,
     /// What the sink has been told, once it has.
     layout: Option<Layout>,
@@ -191,7 +193,7 @@ impl<T: Number> Job<'_, '_, T> {
     }
 
     fn paging_room(&self) -> Option<u128> {
-        paging_room(self.options, self.sink.working_bytes(self.selected.shape()), self.run.machine.executor)
+        paging_room(self.options, sink_bytes(self.sink, self.options, self.selected.shape()), self.run.machine.executor)
     }
 
     /// FBP of the views that `feed` gives, `at_once` of them at a time.
@@ -286,6 +288,7 @@ impl<T: Number> Job<'_, '_, T> {
         if self.layout.is_none() {
             let grid = Grid::new([nx, ny, self.plan.slices.len()], self.selected.voxel())?;
             let layout = Layout::of_volume(&grid.with_offset(self.selected.offset())?, self.is_2d);
+            let layout = Layout { conversion: self.conversion.clone(), ..layout };
             self.sink.begin(&layout)?;
             self.layout = Some(layout);
         }

@@ -8,6 +8,7 @@ use raysum_io::{Entry, Source, Span, memory};
 
 use crate::error::{Result, fail};
 use crate::machine::Number;
+use crate::options::recon::ReconOptions;
 use crate::options::values::Start;
 use crate::read::finite::{read_finite, whole};
 use crate::record::warning::{Warning, warning};
@@ -22,6 +23,8 @@ pub struct StartImage {
     shape: [usize; 3],
     /// The slice of the whole volume that its first one stands for.
     first_slice: usize,
+    /// The attenuation of water, if the values are Hounsfield units.
+    water: Option<f64>,
     /// The largest line integral along a row of what has been read.
     densest_row: f64,
 }
@@ -32,8 +35,8 @@ enum Values {
 }
 
 impl StartImage {
-    /// Opens a start for some `slices` of a `volume`. One that `may_grow` at its sides takes a start that has grown too.
-    pub fn open(start: &Start, volume: &Grid, slices: &Range<usize>, may_grow: bool) -> Result<Self> {
+    /// Opens a start for some `slices` of a `volume`.
+    pub fn open(start: &Start, options: &ReconOptions, volume: &Grid, slices: &Range<usize>) -> Result<Self> {
         let (values, stored_shape) = match start {
             Start::File(file) => {
                 let source = Box::new(Source::open(&file.path)?);
@@ -52,6 +55,8 @@ impl StartImage {
             [slices, rows, cols] => [slices, rows, cols],
             _ => [0; 3],
         };
+        // A completion widens the volume, and so the result that a start may be.
+        let may_grow = options.repair.complete.is_some();
         let has_sides = shape[1..] == [rows, cols] || may_grow && shape[1] >= rows && shape[2] >= cols;
         if !has_sides || ![all_slices, slices.len()].contains(&shape[0]) {
             fail!(
@@ -60,7 +65,7 @@ impl StartImage {
             );
         }
         let first_slice = if shape[0] == all_slices { 0 } else { slices.start };
-        Ok(Self { values, shape, first_slice, densest_row: 0.0 })
+        Ok(Self { values, shape, first_slice, water: options.export.water, densest_row: 0.0 })
     }
 
     /// A warning if the file states voxels of another width than the volume has.
@@ -76,7 +81,7 @@ impl StartImage {
     /// A warning if what has been read cannot be attenuation, given the largest line integral of the data.
     pub fn unit_warning(&self, data_peak: f64) -> Option<Warning> {
         (data_peak > 0.0 && self.densest_row > TOO_DENSE * data_peak)
-            .then(|| warning!(DataKind: [start] " is far denser than the data allow; it must hold attenuation per mm"))
+            .then(|| warning!(DataKind: [start] " is far denser than the data allow; it must hold attenuation per mm, or with " [water] " Hounsfield units"))
     }
 
     /// Its values for some slices of the whole volume, on a `solved` grid with the same centre. Where it ends, its edge goes on.
@@ -88,7 +93,10 @@ impl StartImage {
         };
         let mut volume = memory::zeros("the start", &[slices.len(), ny, nx])?;
         for (slice, image) in slices.zip(volume.chunks_mut(nx * ny)) {
-            let stored: Vec<T> = self.slice(slice.saturating_sub(self.first_slice).min(depth - 1))?;
+            let mut stored: Vec<T> = self.slice(slice.saturating_sub(self.first_slice).min(depth - 1))?;
+            if let Some(water) = self.water {
+                stored.iter_mut().for_each(|value| *value = T::of(water * (1.0 + Into::<f64>::into(*value) / 1000.0)));
+            }
             for (row, line) in image.chunks_mut(nx).enumerate() {
                 let stored_line = &stored[nearest(row, ny, rows) * cols..][..cols];
                 line.iter_mut().enumerate().for_each(|(col, value)| *value = stored_line[nearest(col, nx, cols)]);

@@ -91,7 +91,9 @@ impl Sweep {
         sink.write(0, &values)?;
 
         let Variation { option, values: texts, .. } = &self.variation;
-        let scale = Some(GrayScale::robust(&values));
+        let window = self.trials[0].recon.export.window;
+        let scale =
+            Some(window.map_or_else(|| GrayScale::robust(&values), |[black, white]| GrayScale::new(black, white)));
         let mut panels = Vec::new();
         for (place, image) in values.chunks(values.len() / texts.len()).enumerate() {
             let mut label = format!("{} {}", option.replace('_', "-"), texts[place]);
@@ -144,8 +146,10 @@ impl Sweep {
             if place == 0 {
                 let sides = &image.layout.shape[image.layout.shape.len() - 2..];
                 let shape = [&[self.trials.len()], sides].concat();
-                stack =
-                    Volume { values: memory::zeros("the stack", &shape)?, layout: Layout { shape, ..image.layout } };
+                stack = Volume {
+                    values: memory::zeros("the stack", &shape)?,
+                    layout: Layout { shape, placement: image.layout.placement, ..Layout::default() },
+                };
             }
             if image.values.len() * self.trials.len() != stack.values.len() {
                 fail!("the image changes its size with " (Message::option(self.variation.option, None)) "; give " [size]);
@@ -164,7 +168,9 @@ impl Trial {
         if variation.option.starts_with("ring_") {
             varied.set("rings", "true")?;
         }
-        let (mut scan, recon) = job.clone().overridden_by(&varied).options()?;
+        let (mut scan, mut recon) = job.clone().overridden_by(&varied).options()?;
+        // A job's integers are meant for its volume.
+        recon.export.output_type = None;
         if variation.reach != Reach::Geometry {
             return Ok(Self { scan, recon, varied: Setup::default() });
         }
