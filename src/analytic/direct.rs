@@ -5,7 +5,7 @@ use super::helical::HelicalFbp;
 use super::{Fbp, FreeFbp, Padding, Window};
 use crate::geometry::{Geometry, Views};
 use crate::projector::Model;
-use crate::{Executor, Real, Result, Warning, Workspace};
+use crate::{Error, Executor, Real, Result, Warning, Workspace};
 
 /// The direct method that suits a geometry.
 #[derive(Clone, Debug)]
@@ -53,6 +53,18 @@ impl<'a, T: Real> Direct<'a, T> {
             Self::Gridded(fbp) => fbp.workspace_len(executor),
             Self::Helical(fbp) => fbp.workspace_len(executor),
             Self::Free(fbp) => fbp.workspace_len(executor),
+        }
+    }
+
+    /// The transpose of the whole reconstruction, on checked buffers.
+    pub fn transpose(&self, volume: &[T], data: &mut [T], work: Workspace<T>) -> Result<()> {
+        match self {
+            Self::Circular(fbp) => fbp.transpose(volume, data, work),
+            Self::Gridded(fbp) => fbp.transpose(volume, data, work),
+            Self::Helical(_) | Self::Free(_) => Err(Error::Unsupported {
+                what: "FBP has no transpose for a helix, a misaligned scan or free views",
+                advice: "use a circular scan, or the projector's own transpose",
+            }),
         }
     }
 

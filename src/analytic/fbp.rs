@@ -5,8 +5,8 @@ use super::{Padding, Redundancy, Window, circle};
 use crate::error::check;
 use crate::geometry::{Geometry, Views};
 use crate::num::{
-    DefaultFft, Fft, default_points, default_scratch_bound, greater, lesser, pieces, pieces_mut, span, split_off,
-    total, vector,
+    DefaultFft, Fft, default_points, default_scratch_bound, greater, lesser, pieces, pieces_mut, span, span_mut,
+    split_off, total, vector,
 };
 use crate::operator::{pair_rows, part_rows};
 use crate::projector::footprint::{Extent, Law, Scan, batch_size};
@@ -154,6 +154,17 @@ impl<'a, T: Real> Fbp<'a, T> {
         vector::check_computed(executor, "the volume", volume)
     }
 
+    /// The transpose of [`reconstruct`](Self::reconstruct), on checked buffers.
+    pub(super) fn transpose(&self, volume: &[T], data: &mut [T], work: Workspace<T>) -> Result<()> {
+        let cells = self.geometry.detector().cell_count();
+        let mut stream = self.stream(work)?;
+        for (skip, views) in Views::all(self.geometry.view_count()).batches(self.scan.batch) {
+            let batch = span_mut(data, skip * cells, views.count() * cells);
+            stream.transpose(views, batch, |filtered, work| self.scan.transpose_back(views, volume, filtered, work))?;
+        }
+        Ok(())
+    }
+
     /// Prepares to take views as they arrive.
     pub fn stream<'w>(&'w self, work: Workspace<'w, T>) -> Result<FbpStream<'w, T>> {
         work.require(self.workspace_len(work.executor()))?;
@@ -246,6 +257,27 @@ impl<T: Real> FbpStream<'_, T> {
         })?;
         Ok((filtered, work))
     }
+
+    /// The transpose of [`filter`](Self::filter), applied to the batch of views that `project` writes.
+    pub(super) fn transpose(
+        &mut self,
+        views: Views,
+        data: &mut [T],
+        project: impl FnOnce(&mut [T], Workspace<T>) -> Result<()>,
+    ) -> Result<()> {
+        let filter = &self.filter;
+        let executor = self.work.executor();
+        let Fbp { geometry, scan, .. } = filter.fbp;
+        let mut work = self.work.scope();
+        let filtered = work.take(views.count() * scan.detector.cell_count())?;
+        project(filtered, work.scope())?;
+        let inputs = pieces(filtered, LINES * scan.detector.cols());
+        let tasks = inputs.zip(pieces_mut(data, LINES * geometry.detector().cols())).enumerate();
+        let scratch = work.take(filter.fbp.task_len() * executor.thread_count())?;
+        executor.try_for_each_with(tasks, scratch, |(task, (input, output)), scratch| {
+            filter.transpose_lines(views, task * LINES, input, output, scratch)
+        })
+    }
 }
 
 #[derive(Debug)]
@@ -264,8 +296,6 @@ impl<T: Real> Filter<'_, T> {
         let (rows, cols, wide) =
             (geometry.detector().rows().max(1), self.cosines.len().max(1), scan.detector.cols().max(1));
         let (line, weights) = (split_off(&mut scratch, 2 * self.response.len()), split_off(&mut scratch, cols));
-        let rise = T::of(scan.rise);
-        let center_row = T::of(scan.detector.center()[1]);
         for (pair, (input, output)) in pieces(input, 2 * cols).zip(pieces_mut(output, 2 * wide)).enumerate() {
             // The weighted rows wait in the output, so that every loop here vectorises.
             for (part, (input, cells)) in pieces(input, cols).zip(pieces_mut(output, wide)).enumerate() {
@@ -274,17 +304,53 @@ impl<T: Real> Filter<'_, T> {
                     self.weigh(views.at(number / rows), weights);
                 }
                 cells.iter_mut().zip(input).zip(&*weights).for_each(|((cell, &value), &weight)| *cell = value * weight);
-                let slope = (T::of_index(number % rows) - center_row) * rise;
-                for (cell, &cosine) in cells.iter_mut().zip(if scan.cone { self.cosines } else { &[] }) {
-                    let slope = if scan.arc { slope } else { slope * cosine };
-                    *cell /= (T::one() + slope * slope).sqrt();
-                }
+                self.weigh_by_rise(number % rows, cells);
             }
             line.fill(T::zero());
             pair_rows(output, wide, ramp.cells(line));
             part_rows(ramp.apply(self.response, line, scratch)?, wide, output);
         }
         Ok(())
+    }
+
+    /// The transpose of [`lines`](Self::lines).
+    fn transpose_lines(
+        &self,
+        views: Views,
+        first: usize,
+        input: &[T],
+        output: &mut [T],
+        mut scratch: &mut [T],
+    ) -> Result<()> {
+        let Fbp { geometry, scan, ramp, .. } = self.fbp;
+        let [_, rows, cols] = geometry.data_shape();
+        let wide = scan.detector.cols();
+        let line = split_off(&mut scratch, 2 * self.response.len());
+        let weights = split_off(&mut scratch, cols);
+        for (input, output) in pieces(input, 2 * wide).zip(pieces_mut(output, 2 * cols)) {
+            line.fill(T::zero());
+            pair_rows(input, wide, ramp.outputs(line));
+            part_rows(ramp.transpose(self.response, line, scratch)?, cols, output);
+        }
+        for (number, cells) in (first..).zip(pieces_mut(output, cols)) {
+            if number == first || number.is_multiple_of(rows) {
+                self.weigh(views.at(number / rows), weights);
+            }
+            cells.iter_mut().zip(&*weights).for_each(|(cell, &weight)| *cell *= weight);
+            self.weigh_by_rise(number % rows, cells);
+        }
+        Ok(())
+    }
+
+    /// Multiplies a row of a cone by the cosines of its rays' angles to the plane of the orbit.
+    #[inline]
+    fn weigh_by_rise(&self, row: usize, cells: &mut [T]) {
+        let scan = &self.fbp.scan;
+        let slope = (T::of_index(row) - T::of(scan.detector.center()[1])) * T::of(scan.rise);
+        for (cell, &cosine) in cells.iter_mut().zip(if scan.cone { self.cosines } else { &[] }) {
+            let slope = if scan.arc { slope } else { slope * cosine };
+            *cell /= (T::one() + slope * slope).sqrt();
+        }
     }
 
     /// The weights that all rows of a view share.

@@ -179,4 +179,30 @@ impl<F> Ramp<F> {
         convolve(&self.fft, response, line, scratch)?;
         Ok(span(line.as_chunks().0, start - self.before, usize::MAX))
     }
+
+    /// Where [`apply`](Self::apply) leaves its outputs.
+    pub fn outputs<'a, T>(&self, line: &'a mut [T]) -> &'a mut [[T; 2]] {
+        span_mut(line.as_chunks_mut().0, self.before.max(self.pad) - self.before, usize::MAX)
+    }
+
+    /// The transpose of [`apply`](Self::apply): from a line that is zero outside its [`outputs`](Self::outputs), to its cells.
+    pub fn transpose<'a, T: Real>(&self, response: &[T], line: &'a mut [T], scratch: &mut [T]) -> Result<&'a [[T; 2]]>
+    where
+        F: Fft<T>,
+    {
+        // The kernel is even, so the convolution is its own transpose.
+        convolve(&self.fft, response, line, scratch)?;
+        let first = self.before.max(self.pad);
+        let last = first + self.cols - 1;
+        let points = line.as_chunks_mut::<2>().0;
+        for cells in 1..=self.pad {
+            let fade = self.fade::<T>(cells);
+            for (edge, outside) in [(first, first - cells), (last, last + cells)] {
+                if let Ok([edge, outside]) = points.get_disjoint_mut([edge, outside]) {
+                    *edge = [edge[0] + outside[0] * fade, edge[1] + outside[1] * fade];
+                }
+            }
+        }
+        Ok(self.cells(line))
+    }
 }

@@ -3,7 +3,7 @@
 use super::{Fbp, Padding, Window};
 use crate::error::check;
 use crate::geometry::{Geometry, Views};
-use crate::num::{pieces, pieces_mut, span, total, vector};
+use crate::num::{pieces, pieces_mut, span, span_mut, total, vector};
 use crate::projector::gridding::{self, Stack};
 use crate::{Executor, Real, Result, Warning, Workspace};
 
@@ -70,5 +70,26 @@ impl<'a, T: Real> GriddedFbp<'a, T> {
             self.back_projector.back(views, filtered, image, add, work)?;
         }
         Ok(stream.redundancy().warning())
+    }
+
+    /// The transpose of the whole reconstruction, on checked buffers.
+    pub fn transpose(&self, volume: &[T], data: &mut [T], mut work: Workspace<T>) -> Result<()> {
+        let [all_views, rows, cols] = self.geometry.data_shape();
+        work.require(self.workspace_len(work.executor()))?;
+        let sinogram = work.take(self.batch * cols)?;
+        let mut stream = self.filter.open(work.scope())?;
+        for (skip, views) in Views::all(all_views).batches(self.batch) {
+            let sinogram = span_mut(sinogram, 0, views.count() * cols);
+            let frames = span_mut(data, skip * rows * cols, usize::MAX);
+            for (slice, image) in pieces(volume, volume.len() / rows).enumerate() {
+                stream.transpose(views, sinogram, |filtered, work| {
+                    self.back_projector.forward(views, image, filtered, work)
+                })?;
+                for (line, frame) in pieces(sinogram, cols).zip(pieces_mut(frames, rows * cols)) {
+                    span_mut(frame, slice * cols, cols).copy_from_slice(line);
+                }
+            }
+        }
+        Ok(())
     }
 }

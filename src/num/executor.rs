@@ -5,16 +5,32 @@ use crate::{Error, Result};
 ///
 /// Work is cut into tasks whose bounds do not affect rounding, so results are bit-identical for any thread count on a
 /// given instruction set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Executor {
     threads: usize,
     isa: Isa,
+    #[cfg(feature = "rayon")]
+    hook: Option<fn()>,
 }
+
+/// The hook plays no part, since it cannot change a result.
+impl PartialEq for Executor {
+    fn eq(&self, other: &Self) -> bool {
+        self.threads == other.threads && self.isa == other.isa
+    }
+}
+
+impl Eq for Executor {}
 
 impl Executor {
     /// The calling thread alone, with the best instruction set available.
     pub fn serial() -> Self {
-        Self { threads: 1, isa: Isa::best() }
+        Self {
+            threads: 1,
+            isa: Isa::best(),
+            #[cfg(feature = "rayon")]
+            hook: None,
+        }
     }
 
     /// Up to `count` threads of the current rayon pool, between 1 and 1024.
@@ -41,6 +57,33 @@ impl Executor {
                 what: "this processor or build lacks the instruction set asked for",
                 advice: "leave the choice automatic",
             })
+        }
+    }
+
+    /// Has each thread call `hook` before every task, and now and then within a long one. It must be quick.
+    ///
+    /// A hook that unwinds ends any call within a fraction of a second, also where no observer is asked. The buffers that the
+    /// call was writing then hold nothing of use.
+    ///
+    /// ```
+    /// use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+    ///
+    /// let executor = raysum::Executor::threads(2).with_hook(|| resume_unwind(Box::new("stopped")));
+    /// let mut values = [0.0_f32; 8];
+    /// assert!(catch_unwind(AssertUnwindSafe(|| raysum::num::vector::fill(executor, 1.0, &mut values))).is_err());
+    /// assert_eq!(values, [0.0; 8]);
+    /// ```
+    #[cfg(feature = "rayon")]
+    pub fn with_hook(self, hook: fn()) -> Self {
+        Self { hook: Some(hook), ..self }
+    }
+
+    /// For a loop that cannot be cut into tasks and that may run for long.
+    #[inline(always)]
+    pub(crate) fn call_hook(self) {
+        #[cfg(feature = "rayon")]
+        if let Some(hook) = self.hook {
+            hook();
         }
     }
 
@@ -128,6 +171,7 @@ mod threaded {
             if workers <= 1 {
                 let scratch = span_mut(scratch, 0, part);
                 for item in items {
+                    self.call_hook();
                     task.run(item, scratch);
                 }
                 return;
@@ -136,6 +180,7 @@ mod threaded {
             let next = || queue.lock().ok()?.next();
             fork(workers, scratch, part, &|(), scratch: &mut [T]| {
                 while let Some(item) = next() {
+                    self.call_hook();
                     task.run(item, scratch);
                 }
             });
@@ -152,7 +197,10 @@ mod threaded {
             I: Iterator + Send,
         {
             if self.threads <= 1 {
-                return items.try_for_each(|item| task.run(item, scratch));
+                return items.try_for_each(|item| {
+                    self.call_hook();
+                    task.run(item, scratch)
+                });
             }
             let failure = OnceLock::new();
             self.share(items, scratch, &|item, scratch: &mut [T]| {

@@ -19,7 +19,7 @@ mod rods;
 mod shepp_logan;
 
 pub use ellipsoid::Ellipsoid;
-pub use noise::{add_detector_noise, add_poisson_noise, to_poisson_counts};
+pub use noise::{add_detector_noise, add_detector_noise_on, add_poisson_noise, to_poisson_counts};
 pub use rods::project_polychromatic;
 
 use crate::error::check;

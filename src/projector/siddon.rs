@@ -74,7 +74,8 @@ impl<T: Real> Projector<T> for Siddon<'_, T> {
         let axis = if grid.shape()[0] > 1 { 0 } else { 1 };
         let layers = grid.shape()[axis].max(1);
         let (thickness, layer_len) = (layers.div_ceil(work.executor().thread_count().max(1)), volume.len() / layers);
-        work.executor().for_each(volume.chunks_mut((thickness * layer_len).max(1)).enumerate(), |(index, slab)| {
+        let executor = work.executor();
+        executor.for_each(volume.chunks_mut((thickness * layer_len).max(1)).enumerate(), |(index, slab)| {
             slab.fill(T::zero());
             let mut part = whole(grid);
             part[axis] = index * thickness..layers.min((index + 1) * thickness);
@@ -82,6 +83,7 @@ impl<T: Real> Projector<T> for Siddon<'_, T> {
             for (view, data) in views.iter().zip(data.chunks(geometry.detector().cell_count().max(1))) {
                 let Some(view) = geometry.view(view) else { return };
                 for (cell, &value) in data.iter().enumerate().filter(|(_, value)| !value.is_zero()) {
+                    executor.call_hook();
                     trace(
                         grid,
                         &view.ray((cell / cols) as f64, (cell % cols) as f64),

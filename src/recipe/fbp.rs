@@ -188,6 +188,19 @@ impl<'a, T: Real> StreamedFbp<'a, T> {
         self.fbp.back_project(views, data, volume, add, work)
     }
 
+    /// Writes `data ← Fᵀ volume`, where `F` is the linear map from all the line integrals to the volume, before any bounds. That
+    /// takes a gradient with respect to the image back to one with respect to the data.
+    ///
+    /// It needs the workspace of [`add`](Self::add), and runs on the CPU. A helix and free views are errors.
+    pub fn transpose(&self, volume: &[T], data: &mut [T], work: Workspace<T>) -> Result<()> {
+        let executor = work.executor();
+        check::len("the volume", self.geometry.grid().voxel_count(), volume.len())?;
+        check::len("the projection data", self.geometry.ray_count(), data.len())?;
+        vector::check_finite(executor, "the volume", volume)?;
+        self.fbp.transpose(volume, data, work)?;
+        vector::check_computed(executor, "the projection data", data)
+    }
+
     /// Applies the bounds, and says what was done. It is an error if a view is still to come, or if the volume has overflowed.
     pub fn finish(self, volume: &mut [T], executor: Executor) -> Result<Summary> {
         check::len("the views that were added", self.geometry.view_count(), self.views_added)?;

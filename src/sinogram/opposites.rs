@@ -6,7 +6,7 @@ use core::ops::Range;
 use crate::geometry::spread::{survey, wrap};
 use crate::geometry::{Detector, DetectorShape, Geometry, Orbit};
 use crate::num::{lesser, total};
-use crate::{Error, Real, Result, Workspace};
+use crate::{Error, Executor, Real, Result, Workspace};
 
 /// The most directions that a turn is resampled to.
 const MOST_DIRECTIONS: usize = 360;
@@ -31,6 +31,7 @@ pub(super) struct Rotation<'a, T> {
     span: f64,
     /// How far each end is extrapolated to make half a turn.
     overhang: f64,
+    executor: Executor,
 }
 
 impl<'a, T: Real> Rotation<'a, T> {
@@ -57,7 +58,7 @@ impl<'a, T: Real> Rotation<'a, T> {
         let span = order[count - 1][0].wide();
         let overhang = if PI - span <= seam + ROUNDING { (PI - span).max(0.0) / 2.0 } else { 0.0 };
         let peak = crate::num::vector::max_abs(data).max(T::min_positive_value().wide());
-        Ok(Self { orbit, detector, data, peak, order, step: spread.usual, span, overhang })
+        Ok(Self { orbit, detector, data, peak, order, step: spread.usual, span, overhang, executor: work.executor() })
     }
 
     /// Whether most rays have an opposite.
@@ -216,6 +217,7 @@ impl<'a, T: Real> Turn<'a, T> {
         let spare = work.take(cols)?;
         let mut profiles = Profiles::default();
         for (direction, (frame, is_seen)) in frames.chunks_mut(cells).zip(is_seen.iter_mut()).enumerate() {
+            rotation.executor.call_hook();
             *is_seen = T::zero();
             if !rotation.resample(TAU * direction as f64 / directions as f64 - rotation.overhang, arc, frame) {
                 continue;
@@ -265,6 +267,7 @@ impl<'a, T: Real> Turn<'a, T> {
 
     /// Holds some columns against their opposites about the centre `trial / 2`, in at most `most` directions.
     pub fn compare(&self, trial: usize, columns: &Range<usize>, most: usize) -> Agreement {
+        self.rotation.executor.call_hook();
         let cols = self.cols();
         let cells = self.rotation.detector.cell_count();
         let directions = self.is_seen.len();

@@ -124,12 +124,14 @@ impl<'a, T: Real> RowSweep<'a, T> {
         scope.count(Calls::PAIR);
         let relaxation = T::of(self.relaxation / self.weights.largest());
         let weights = self.weights.slice().unwrap_or_default();
+        let executor = scope.executor();
         let mut misfit = 0.0;
         for block in spread(self.data.len().div_ceil(self.block.max(1))) {
             let mut block_misfit = T::zero();
             for (row, &datum) in self.data.iter().enumerate().skip(block * self.block).take(self.block) {
                 let weight = weights.get(row).copied().unwrap_or(T::one());
                 if weight > T::zero() {
+                    executor.call_hook();
                     let residual = self.correct(row, datum, relaxation * weight, x)?;
                     block_misfit += residual * residual;
                 }

@@ -12,6 +12,7 @@ mod custom;
 mod degenerate;
 mod discrete;
 mod fbp;
+mod fbp_transpose;
 mod free_views;
 mod geometry;
 mod gridding;

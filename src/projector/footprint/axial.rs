@@ -5,7 +5,7 @@
 
 use crate::Real;
 use crate::num::simd::{Vector, Window};
-use crate::num::smaller;
+use crate::num::{larger, smaller};
 
 /// Zeros before and after a column that is resampled, so that windows need no care at its ends.
 pub(super) const PAD: usize = 32;
@@ -46,6 +46,27 @@ impl<T: Real> Resampling<T> {
             self.in_parts::<V>(widest(3.0), column, sink);
         } else {
             self.taps::<V, false>(self.width.index().min(column.len()) + 2, column, sink);
+        }
+    }
+
+    /// The transpose of [`apply`](Self::apply). It overwrites `column`, which lacks the zeros at its ends.
+    #[inline(always)]
+    pub fn transpose(self, outputs: &[T], column: &mut [T]) {
+        column.fill(T::zero());
+        let start = self.start - T::of_index(PAD);
+        for (number, &output) in outputs.iter().enumerate() {
+            let from = start + T::of_index(number) * self.step;
+            let end = from + self.width;
+            let mut from = larger(from, T::zero());
+            let mut cell = from.index();
+            while from < end
+                && let Some(sum) = column.get_mut(cell)
+            {
+                cell += 1;
+                let to = smaller(T::of_index(cell), end);
+                *sum += (to - from) * output;
+                from = to;
+            }
         }
     }
 

@@ -11,7 +11,7 @@ use super::packing::{PackRow, PackView, UnpackBand, UnpackView};
 use super::scan::{Scan, Tables};
 use super::shadow::{Edges, Tile};
 use super::stack::{self, Stacked};
-use super::tiles::{BackProject, Project};
+use super::tiles::{BackProject, Overlapping, Project};
 use crate::geometry::Views;
 use crate::num::simd::{HAS_VECTORS, Isa, Kernel, MAX_LANES};
 use crate::num::{align, greater, lesser, pieces, pieces_mut, span, span_mut, split_off, total};
@@ -126,7 +126,34 @@ pub(super) fn forward<T: Real>(
     views: Views,
     volume: &[T],
     data: &mut [T],
+    work: Workspace<T>,
+) -> Result<()> {
+    project(scan, tables, views, volume, data, work, |job, isa| job.dispatch(isa))
+}
+
+/// For a scan in which the boxes of neighbouring slices overlap.
+pub(super) fn forward_overlapping<T: Real>(
+    scan: &Scan,
+    tables: &Tables<T>,
+    views: Views,
+    volume: &[T],
+    data: &mut [T],
+    work: Workspace<T>,
+) -> Result<()> {
+    project(scan, tables, views, volume, data, work, |Job { scan, tables, layout, task }, isa| {
+        T::dispatch(isa, Job { scan, tables, layout, task: Overlapping(task) });
+    })
+}
+
+/// Packs the volume, gives each task to `kernel`, and unpacks the views.
+fn project<T: Real>(
+    scan: &Scan,
+    tables: &Tables<T>,
+    views: Views,
+    volume: &[T],
+    data: &mut [T],
     mut work: Workspace<T>,
+    kernel: impl for<'a> Fn(Job<'a, T, Project<'a, T>>, Isa) + Sync,
 ) -> Result<()> {
     let (executor, layout) = (work.executor(), Layout::new(&scan.extent(work.executor())));
     let (isa, [packed, band, scratch]) = (executor.isa(), layout.carve(&mut work)?);
@@ -149,7 +176,7 @@ pub(super) fn forward<T: Real>(
             });
             executor.for_each_with(groups, scratch, |(views, packed), scratch| {
                 let task = Project { views, rows: rows.clone(), tiles: 0..usize::MAX, band, packed, scratch };
-                Job { scan, tables, layout, task }.dispatch(isa);
+                kernel(Job { scan, tables, layout, task }, isa);
             });
         }
         let outputs = pieces_mut(span_mut(data, skip * cells, views.count() * cells), cells);

@@ -140,6 +140,17 @@ impl Scan<'_> {
     ) -> Result<()> {
         (compiled()?.back)(self, views, data, volume, add, work)
     }
+
+    /// The transpose of [`back`](Self::back) under either law. It overwrites `data`.
+    pub fn transpose_back<T: Real>(
+        &self,
+        views: Views,
+        volume: &[T],
+        data: &mut [T],
+        work: Workspace<T>,
+    ) -> Result<()> {
+        (compiled()?.transpose_back)(self, views, volume, data, work)
+    }
 }
 
 fn forward<T: Real>(scan: &Scan, views: Views, volume: &[T], data: &mut [T], mut work: Workspace<T>) -> Result<()> {
@@ -162,6 +173,22 @@ fn forward_slice<T: Real>(
 ) -> Result<()> {
     let tables = scan.tables(&mut work)?;
     slices::forward(scan, &tables, views, volume, data, work)
+}
+
+fn transpose_back<T: Real>(
+    scan: &Scan,
+    views: Views,
+    volume: &[T],
+    data: &mut [T],
+    mut work: Workspace<T>,
+) -> Result<()> {
+    let tables = scan.tables(&mut work)?;
+    let kernel = match scan.extent(work.executor()).by_slices() {
+        true => slices::forward,
+        false if scan.overlaps_along::<T>(2) => columns::forward_overlapping,
+        false => columns::forward,
+    };
+    kernel(scan, &tables, views, volume, data, work)
 }
 
 fn back<T: Real>(
@@ -190,6 +217,7 @@ struct Compiled<T> {
     forward: Forward<T>,
     forward_slice: Forward<T>,
     back: Back<T>,
+    transpose_back: Forward<T>,
 }
 
-crate::num::compiled!(if precompiled, Compiled { forward, forward_slice, back });
+crate::num::compiled!(if precompiled, Compiled { forward, forward_slice, back, transpose_back });

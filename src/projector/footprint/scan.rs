@@ -121,6 +121,12 @@ impl<'a> Scan<'a> {
         Self { shear: [-sin * rows, cos * rows], ..self }
     }
 
+    /// Whether the boxes that cast the shadows of neighbouring voxels overlap along x, y or z, by more than rounding.
+    #[inline]
+    pub fn overlaps_along<T: Real>(&self, axis: usize) -> bool {
+        self.blur[axis % 3] > 1.0 + 4.0 * T::EPSILON
+    }
+
     pub fn check_source(&self) -> Result<()> {
         if self.divergent && !self.clears_source() {
             return Err(Error::Unsupported {

@@ -48,7 +48,7 @@ pub(super) fn forward<T: Real>(
     let tasks = data.chunks_mut((group * scan.detector.cell_count()).max(1)).enumerate();
     executor.for_each_with(tasks, work.take(tasks_len(&scan.extent(executor)))?, |(index, data), scratch| {
         let views = views.part(index * group, group);
-        T::dispatch(executor.isa(), Forward { scan, tables, views, volume, data, scratch });
+        T::dispatch(executor.isa(), Forward { scan, tables, views, volume, data, scratch, executor });
     });
     Ok(())
 }
@@ -60,6 +60,7 @@ struct Forward<'a, T> {
     volume: &'a [T],
     data: &'a mut [T],
     scratch: &'a mut [T],
+    executor: Executor,
 }
 
 impl<T: Real> Kernel<T> for Forward<'_, T> {
@@ -67,7 +68,8 @@ impl<T: Real> Kernel<T> for Forward<'_, T> {
 
     #[inline(always)]
     fn run<V: Vector<T>>(self) {
-        let Self { scan, tables, views, volume, data, scratch } = self;
+        let Self { scan, tables, views, volume, data, scratch, executor } = self;
+        let has_strips = V::LANES > 1 && strips::suits::<T>(scan);
         let ([nx, ny, nz], cols, mut scratch) = (scan.grid.size(), scan.detector.cols(), align(scratch));
         let mut edges = Edges::carve(cols, &mut scratch);
         let weights = split_off(&mut scratch, 2 * V::LANES * Edges::<T>::table_len(scan.detector.cols()));
@@ -75,14 +77,15 @@ impl<T: Real> Kernel<T> for Forward<'_, T> {
         data.fill(T::zero());
         for slice in 0..nz {
             for tile in Tile::cover(scan, 0..ny, [strips::tile_side(scan); 2]) {
+                executor.call_hook();
                 let pixels = span(volume, (slice * ny + tile.row) * nx + tile.col, usize::MAX);
-                if V::LANES > 1 {
+                if has_strips {
                     strips.pack::<V>(0, tile, pixels, nx);
                 }
                 for (position, view) in views.iter().enumerate() {
                     let Some(shadow) = Shadow::new(scan, scan.orbit.frame(view), tile) else { continue };
                     let cells = span_mut(data, (position * nz + slice) * cols + shadow.first, shadow.cells - 2);
-                    if V::LANES == 1 || !strips.project::<V>(scan, tables, tile, &shadow, cells) {
+                    if !has_strips || !strips.project::<V>(scan, tables, tile, &shadow, cells) {
                         shadow.trace::<V>(tables, &mut edges);
                         scatter::<T, V>(tile, &shadow, &edges, pixels, nx, weights, cells);
                     }

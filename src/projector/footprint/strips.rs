@@ -5,7 +5,7 @@
 //! gives the same areas as `shadow` does, and neighbouring cells share the work on their common edge.
 
 use super::Extent;
-use super::scan::{Scan, Tables};
+use super::scan::{Law, Scan, Tables};
 use super::shadow::{Edges, Shadow, Tile, least_ramp};
 use crate::Real;
 use crate::num::simd::{MAX_LANES, Pair, Vector, Window, lanes, transpose};
@@ -33,6 +33,12 @@ pub(super) fn tile_side(scan: &Scan) -> usize {
     let ([nx, ny, _], [hx, hy, _]) = (scan.grid.size(), scan.grid.voxel());
     let is_far = nx.min(ny) >= SIDE && scan.unit >= FAR * SIDE as f64 * hx.max(hy);
     if scan.divergent && !is_far { NEAR_SIDE } else { SIDE }
+}
+
+/// Whether strips give the scan's weights. They cannot if the pixels' boxes overlap, or if the weights depend on a pixel's angle.
+#[inline]
+pub(super) fn suits<T: Real>(scan: &Scan) -> bool {
+    scan.law == Law::LineIntegral || !(scan.arc || scan.overlaps_along::<T>(0) || scan.overlaps_along::<T>(1))
 }
 
 /// Padded copies of a tile in some slices, by rows and by columns, and the tables of one view.
@@ -137,10 +143,12 @@ impl<'a, T: Real> Strips<'a, T> {
     ) -> bool {
         let Some(plan) = self.cross::<V>(tables, tile, shadow) else { return false };
         let pixels = &*self.copies[plan.axis];
-        if scan.divergent && tile_side(scan) == SIDE {
-            divide_by_depth::<T, V, SIDE>(shadow, plan.axis, plan.strips, pixels, self.scaled);
+        if scan.divergent && shadow.inverse_square {
+            divide_by_depth::<T, V, SIDE, true>(shadow, plan.axis, plan.strips, pixels, self.scaled);
+        } else if scan.divergent && tile_side(scan) == SIDE {
+            divide_by_depth::<T, V, SIDE, false>(shadow, plan.axis, plan.strips, pixels, self.scaled);
         } else if scan.divergent {
-            divide_by_depth::<T, V, NEAR_SIDE>(shadow, plan.axis, plan.strips, pixels, self.scaled);
+            divide_by_depth::<T, V, NEAR_SIDE, false>(shadow, plan.axis, plan.strips, pixels, self.scaled);
         }
         self.add_to::<V>(plan, scan.divergent, cells);
         true
@@ -274,7 +282,7 @@ fn refine<T: Real>(table: &mut [T], cells: usize, parts: usize) {
 }
 
 #[inline(always)]
-fn divide_by_depth<T: Real, V: Vector<T>, const LEN: usize>(
+fn divide_by_depth<T: Real, V: Vector<T>, const LEN: usize, const SQUARED: bool>(
     shadow: &Shadow<T>,
     axis: usize,
     strips: usize,
@@ -295,8 +303,10 @@ fn divide_by_depth<T: Real, V: Vector<T>, const LEN: usize>(
             let depth = (start + offsets).max(Pair::splat(shadow.least_depth));
             // The divider is the slowest part, so one reciprocal serves both.
             let inverse = (depth.0 * depth.1).recip();
-            (V::load(pixels, left) * (depth.1 * inverse)).store(scaled, left);
-            (V::load(pixels, right) * (depth.0 * inverse)).store(scaled, right);
+            let factor = Pair(depth.1 * inverse, depth.0 * inverse);
+            let factor = if SQUARED { factor * factor } else { factor };
+            (V::load(pixels, left) * factor.0).store(scaled, left);
+            (V::load(pixels, right) * factor.1).store(scaled, right);
         }
     }
 }

@@ -14,7 +14,7 @@ use super::strips::{NEAR_SIDE, STRIDE, Strips};
 use crate::geometry::Views;
 use crate::num::simd::{Kernel, MAX_LANES, Pair, Vector, Window, splat};
 use crate::num::{align, greater, larger, pieces, pieces_mut, smaller, span, span_mut, split_off};
-use crate::{Real, Result, Workspace};
+use crate::{Executor, Real, Result, Workspace};
 
 /// The most slices. Beyond that, a register along z is well enough used.
 const MOST_SLICES: usize = 24;
@@ -131,7 +131,7 @@ pub(super) fn forward<T: Real>(
     let tasks = pieces_mut(data, group * scan.detector.cell_count()).enumerate();
     executor.for_each_with(tasks, work.take(scratch_len(&scan.extent(executor)))?, |(index, data), scratch| {
         let views = views.part(index * group, group);
-        T::dispatch(executor.isa(), Forward { scan, tables, views, volume, data, scratch });
+        T::dispatch(executor.isa(), Forward { scan, tables, views, volume, data, scratch, executor });
     });
     Ok(())
 }
@@ -143,6 +143,7 @@ struct Forward<'a, T> {
     volume: &'a [T],
     data: &'a mut [T],
     scratch: &'a mut [T],
+    executor: Executor,
 }
 
 impl<T: Real> Kernel<T> for Forward<'_, T> {
@@ -153,7 +154,7 @@ impl<T: Real> Kernel<T> for Forward<'_, T> {
         if V::LANES == 1 {
             return;
         }
-        let Self { scan, tables, views, volume, data, scratch } = self;
+        let Self { scan, tables, views, volume, data, scratch, executor } = self;
         let [nx, ny, nz] = scan.grid.size();
         let [cols, rows] = [scan.detector.cols(), scan.detector.rows()];
         let heights = Heights::new(scan);
@@ -164,6 +165,7 @@ impl<T: Real> Kernel<T> for Forward<'_, T> {
         data.fill(T::zero());
         for slices in (0..nz).step_by(GROUP).map(|first| first..nz.min(first + GROUP)) {
             for tile in Tile::cover(scan, 0..ny, [NEAR_SIDE; 2]) {
+                executor.call_hook();
                 for (place, slice) in slices.clone().enumerate() {
                     strips.pack::<V>(
                         place,
@@ -263,7 +265,7 @@ pub(super) fn back<T: Real>(
     let scratch = work.take(scratch_len(&scan.extent(executor)))?;
     executor.for_each_with(tasks, scratch, |(row, mut bands): (usize, Bands<T>), scratch| {
         bands.iter_mut().filter(|_| !add).for_each(|band| band.fill(T::zero()));
-        T::dispatch(executor.isa(), Back { scan, tables, views, data, row, bands: &mut bands, scratch });
+        T::dispatch(executor.isa(), Back { scan, tables, views, data, row, bands: &mut bands, scratch, executor });
     });
     Ok(())
 }
@@ -276,6 +278,7 @@ struct Back<'a, 'b, T> {
     row: usize,
     bands: &'a mut [&'b mut [T]],
     scratch: &'a mut [T],
+    executor: Executor,
 }
 
 impl<T: Real> Kernel<T> for Back<'_, '_, T> {
@@ -286,7 +289,7 @@ impl<T: Real> Kernel<T> for Back<'_, '_, T> {
         if V::LANES == 1 {
             return;
         }
-        let Self { scan, tables, views, data, row, bands, scratch } = self;
+        let Self { scan, tables, views, data, row, bands, scratch, executor } = self;
         let [nx, _, nz] = scan.grid.size();
         let [cols, rows] = [scan.detector.cols(), scan.detector.rows()];
         let heights = Heights::new(scan);
@@ -296,6 +299,7 @@ impl<T: Real> Kernel<T> for Back<'_, '_, T> {
         let values = split_off(&mut scratch, ROWS * Edges::<T>::table_len(cols));
         let sums = split_off(&mut scratch, nz * WIDTH * BAND);
         for tile in Tile::cover(scan, row..row + BAND, [WIDTH, BAND]) {
+            executor.call_hook();
             sums.fill(T::zero());
             for (view, frame) in views.iter().zip(pieces(data, rows * cols)) {
                 let Some(shadow) = Shadow::new(scan, scan.orbit.frame(view), tile) else { continue };

@@ -125,6 +125,7 @@ fn visit_columns<T: Real, V: Vector<T>, const FORWARD: bool>(
                 let amplitude = match scan.law {
                     Law::LineIntegral if FORWARD => spot.amplitude.pick(lower) * height,
                     Law::LineIntegral => spot.amplitude.pick(lower),
+                    Law::InverseSquare if FORWARD => spot.amplitude.pick(lower),
                     Law::InverseSquare => spot.amplitude.pick(lower) / width,
                 };
                 let first_met = (start + width).mul_neg_add(per_step, one);
@@ -217,6 +218,66 @@ fn spread<T: Real, V: Vector<T>, const K: usize>(
         let Some(voxels) = voxels.get(lane * voxel_stride..(lane + 1) * voxel_stride + pad) else { return };
         let Some(cells) = packed.get_mut((columns.cells[lane] as usize + done) * cell_stride + first..) else { return };
         columns.taps::<V, K>(lane, done, cell_stride).spread(voxels, columns.resampling(lane), len, cells);
+    }
+}
+
+/// The same task where the boxes of neighbouring slices overlap, which a [`Resampling`] from voxels to rows cannot express. It takes
+/// the numbers of the back-projection, and adds each voxel to its rows in turn.
+pub(super) struct Overlapping<'a, T>(pub Project<'a, T>);
+
+impl<T: Real> Kernel<T> for Job<'_, T, Overlapping<'_, T>> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Vector<T>>(self) {
+        let Self { scan, tables, layout, task: Overlapping(task) } = self;
+        let Project { views, rows, tiles, band, packed, scratch } = task;
+        let mut scratch = align(scratch);
+        let mut edges = Edges::carve(scan.detector.cols(), &mut scratch);
+        let sums = span_mut(split_off(&mut scratch, layout.cell_stride), 0, scan.detector.rows());
+        if rows.start == 0 && tiles.start == 0 {
+            packed.fill(T::zero());
+        }
+        for tile in Tile::cover(scan, rows.clone(), [SIDE; 2]).take(tiles.end).skip(tiles.start) {
+            let corner = (tile.row - rows.start) * layout.width + tile.col;
+            for (view, packed) in views.iter().zip(packed.chunks_mut(layout.view_len.max(1))) {
+                visit_columns::<T, V, false>(
+                    (scan, tables),
+                    view,
+                    tile,
+                    &mut edges,
+                    scratch,
+                    #[inline(always)]
+                    |columns| {
+                        let [col, row] = columns.place;
+                        let voxels = span(band, (corner + row * layout.width + col) * layout.voxel_stride, usize::MAX);
+                        scatter::<T, V>(&layout, columns, voxels, sums, packed);
+                    },
+                );
+            }
+        }
+    }
+}
+
+/// The transpose of [`gather`]. `sums` has an element for each detector row.
+#[inline(always)]
+fn scatter<T: Real, V: Vector<T>>(
+    layout: &Layout,
+    columns: &Columns<T>,
+    voxels: &[T],
+    sums: &mut [T],
+    packed: &mut [T],
+) {
+    let Layout { voxel_stride, cell_stride, pad, .. } = *layout;
+    for lane in 0..columns.count.min(V::LANES) {
+        let (first, len) = elements::<T, V>(&columns.outputs, lane);
+        let column = span(span(voxels, lane * voxel_stride, voxel_stride), pad + first, len);
+        columns.resampling(lane).transpose(column, sums);
+        for tap in 0..columns.taps {
+            let weight = columns.amplitudes[lane] * columns.weights[tap * V::LANES + lane];
+            let cells = span_mut(packed, (columns.cells[lane] as usize + tap) * cell_stride, cell_stride);
+            cells.iter_mut().zip(&*sums).for_each(|(cell, &sum)| *cell += weight * sum);
+        }
     }
 }
 

@@ -108,6 +108,11 @@ impl<'a> Stack<'a> {
     ) -> Result<()> {
         (compiled()?.back)(self, views, data, volume, add, work)
     }
+
+    /// The transpose of [`back`](Self::back). It overwrites `data`.
+    pub fn forward<T: Real>(&self, views: Views, volume: &[T], data: &mut [T], work: Workspace<T>) -> Result<()> {
+        (compiled()?.forward)(self, views, volume, data, work)
+    }
 }
 
 impl<T: Real> LinearOperator<T> for Gridding<'_, T> {
@@ -125,7 +130,7 @@ impl<T: Real> Projector<T> for Gridding<'_, T> {
 
     fn forward_views(&self, views: Views, volume: &[T], data: &mut [T], work: Workspace<T>) -> Result<()> {
         self.check_views(views, volume, data, &work)?;
-        (compiled()?.forward)(&self.stack, views, volume, data, work)
+        self.stack.forward(views, volume, data, work)
     }
 
     fn adjoint_views(&self, views: Views, data: &[T], volume: &mut [T], work: Workspace<T>) -> Result<()> {

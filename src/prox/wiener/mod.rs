@@ -159,7 +159,8 @@ impl<'a, T: Real> AdaptiveWiener<'a, T> {
         });
         executor.for_each_with(bands, rows, |(plane, band, noise), scratch| {
             let gain = T::of(1.0 / level);
-            let band = Band { plane, gain, first_row: band * band_height, weights: &self.weights, noise, scratch };
+            let band =
+                Band { plane, gain, first_row: band * band_height, weights: &self.weights, noise, scratch, executor };
             T::dispatch(executor.isa(), band);
         });
     }

@@ -5,9 +5,9 @@
 
 use super::layer::{GRAIN, Layer};
 use super::weights::{FILTERS, HIDDEN, SPREAD, WIDTH, Weights};
-use crate::Real;
 use crate::num::simd::{Kernel, MAX_LANES, Vector, splat};
 use crate::num::{align, span, span_mut, split_off};
+use crate::{Executor, Real};
 
 /// The steps between the taps of the two hidden layers.
 const NEAR: usize = 1;
@@ -40,6 +40,7 @@ pub(super) struct Band<'a, T> {
     pub weights: &'a Weights<'a, T>,
     pub noise: &'a mut [T],
     pub scratch: &'a mut [T],
+    pub executor: Executor,
 }
 
 /// The last `DEPTH` rows of a layer.
@@ -127,7 +128,7 @@ impl<T: Real> Kernel<T> for Band<'_, T> {
 
     #[inline(always)]
     fn run<V: Vector<T>>(self) {
-        let Self { plane, gain, first_row, weights, noise, scratch } = self;
+        let Self { plane, gain, first_row, weights, noise, scratch, executor } = self;
         let [height, width] = plane.shape;
         let band_height = noise.len() / width.max(1);
         let strip = strip_width(width);
@@ -135,6 +136,7 @@ impl<T: Real> Kernel<T> for Band<'_, T> {
         noise.fill(T::zero());
         for first_col in (0..width).step_by(strip) {
             for row in 0..band_height + 2 * REACH {
+                executor.call_hook();
                 let line = span(plane.values, mirrored(first_row + row, height) * plane.strides[0], usize::MAX);
                 for (col, value) in span_mut(rows.image.row(row), 0, strip + 2 * REACH).iter_mut().enumerate() {
                     let col = first_col + col;
