@@ -19,6 +19,8 @@ pub(crate) struct Contents {
 /// Turns a panic in another crate's decoder into an error.
 pub(crate) fn guarded<R>(path: &Path, decode: impl FnOnce() -> Result<R>) -> Result<R> {
     let result = catch_unwind(AssertUnwindSafe(decode));
+    // An interrupt unwinds too, and must not pass for damage.
+    crate::Interrupt::poll();
     result.unwrap_or_else(|_| Err(Error::damaged("its decoder gave up"))).map_err(|error| error.at(path))
 }
 

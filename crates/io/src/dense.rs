@@ -78,6 +78,7 @@ impl Target<'_> {
                 out.iter_mut().step_by(stride).zip(values).for_each(|(out, &value)| *out = T::nearest(value));
             }
         }
+        crate::Interrupt::poll();
         let overflows = |&value: &f64| (value as f32).is_infinite() & value.is_finite();
         match &mut self.values {
             Destination::F64(out) => convert(&mut out[self.start + offset..], stride, values),

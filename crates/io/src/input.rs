@@ -55,6 +55,7 @@ impl InputFile {
 
 impl Read for InputFile {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        crate::Interrupt::poll();
         let len = read_at(&self.file, buffer, self.position)?;
         self.position += len as u64;
         Ok(len)

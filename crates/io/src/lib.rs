@@ -8,6 +8,7 @@
 //! | write TIFF, NRRD, HDF5 or `.npy` | [`stage_array`]; piece by piece, [`ArrayWriter`] |
 //! | draw PNG previews | [`Picture`], [`CentralSlices`] |
 //! | make a file appear whole or not at all | [`Output`] |
+//! | end a long read or write from another thread | [`Interrupt`] |
 //! | refuse a size that cannot fit | [`memory`] |
 //! | keep such an array on disk for a while | [`Scratch`] |
 //!
@@ -43,6 +44,7 @@ mod format;
 mod formats;
 mod images;
 mod input;
+mod interrupt;
 mod layouts;
 pub mod memory;
 mod names;
@@ -68,6 +70,7 @@ pub use encoder::Placement;
 pub use entry::Entry;
 pub use error::{Error, ErrorKind, Result};
 pub use formats::{ArrayFormat, RawLayout};
+pub use interrupt::Interrupt;
 pub use layouts::Acquisition;
 pub use output::{Output, Staged};
 pub use per_view::read_per_view;

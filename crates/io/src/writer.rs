@@ -95,6 +95,10 @@ pub fn stage_array<'a, T: Sample>(
 ) -> Result<Staged<'a>> {
     let format = ArrayFormat::of(output.name()).ok_or_else(|| ArrayFormat::unknown().at(output.name()))?;
     let mut writer = ArrayWriter::new(output, format, shape, placement)?;
-    writer.write(values)?;
+    let frame_len = writer.writer.frame_len;
+    for frames in values.chunks((1_usize << 22).next_multiple_of(frame_len)) {
+        crate::Interrupt::poll();
+        writer.write(frames)?;
+    }
     writer.finish()
 }

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use pyo3::prelude::*;
-use raysum_io::{Output, Picture, Placement, Setup, Source, Span};
+use raysum_io::{Interrupt, Output, Picture, Placement, Setup, Source, Span};
 
 use crate::array::{Float, Object, Owned, in_precision_of, with_slice};
 use crate::failure::raise;
+use crate::host;
 
 pub fn lock<X>(shared: &Mutex<X>) -> MutexGuard<'_, X> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
@@ -20,7 +21,7 @@ pub struct Arrays(Mutex<Source>);
 impl Arrays {
     #[new]
     fn new(py: Python, path: PathBuf) -> PyResult<Self> {
-        Ok(Self(Mutex::new(py.detach(|| Source::open(path)).map_err(raise)?)))
+        Ok(Self(Mutex::new(host::run(py, None, |_| Ok(Source::open(path)?))?)))
     }
 
     /// Each array's key, shape and type.
@@ -50,7 +51,7 @@ impl Arrays {
                 source.read_part::<f32>(&entry, &spans).map(Owned::new)
             }
         };
-        py.detach(read).map_err(raise)
+        host::run(py, None, |_| Ok(read()?))
     }
 }
 
@@ -60,13 +61,17 @@ pub fn write(path: PathBuf, shape: Vec<usize>, values: &Object, placement: Optio
     fn write<T: Float>(path: PathBuf, shape: &[usize], array: &Object, placement: Option<Placement>) -> PyResult<()> {
         let write = |values: &[T]| {
             let output = Output::new(&path)?;
-            if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
+            let staged = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
                 let picture = Picture::preview(shape, values, None)?;
-                return output.stage(|file| picture.write_png(file))?.commit();
-            }
-            raysum_io::stage_array(&output, shape, values, placement)?.commit()
+                output.stage(|file| picture.write_png(file))?
+            } else {
+                raysum_io::stage_array(&output, shape, values, placement)?
+            };
+            // Ctrl-C may have come while the file was flushed to the disk.
+            Interrupt::poll();
+            staged.commit()
         };
-        with_slice::<T, _>(array, |values| array.py().detach(|| write(values)).map_err(raise))
+        with_slice::<T, _>(array, |values| host::run(array.py(), None, |_| Ok(write(values)?)))
     }
     in_precision_of!(values, write(path, &shape, values, placement.map(|[voxel, offset]| Placement { voxel, offset })))
 }

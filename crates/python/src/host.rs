@@ -1,8 +1,9 @@
 //! Runs work on other threads, without the GIL. The calling thread meanwhile watches for Ctrl-C and runs the Python callbacks, which
 //! therefore see the thread that they expect.
+//!
+//! When Python raises an exception, the workers unwind at their next task or their next piece of a file. So a call can be stopped
+//! if it is made through [`run`], and needs no checks of its own.
 
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -12,6 +13,7 @@ use pyo3::prelude::*;
 use rayon::ThreadPool;
 use raysum::Executor;
 use raysum::solver::Progress;
+use raysum_io::Interrupt;
 use raysum_scan::{Control, Error};
 
 use crate::array::Owned;
@@ -25,12 +27,44 @@ type Request = Box<dyn FnOnce(Python) -> PyResult<()> + Send>;
 pub struct Host<'a> {
     pub executor: Executor,
     requests: Sender<Request>,
-    is_stopped: &'a AtomicBool,
+    interrupt: &'a Interrupt,
 }
 
-/// The pools not in use, each with its process. A call has one to itself, so a callback can call the library again. A forked child
-/// has none of its parent's threads.
-static IDLE: Mutex<Vec<(u32, ThreadPool)>> = Mutex::new(Vec::new());
+/// Threads that heed one interrupt.
+struct Workers {
+    pool: ThreadPool,
+    interrupt: Interrupt,
+    /// A forked child has none of its parent's threads.
+    process: u32,
+}
+
+/// The workers not in use. A call has some to itself, so a callback can call the library again, and stopping one call stops no other.
+static IDLE: Mutex<Vec<Workers>> = Mutex::new(Vec::new());
+
+impl Workers {
+    fn idle(count: usize) -> Option<Self> {
+        let mut idle = IDLE.try_lock().ok()?;
+        let suits = |own: &Self| own.process == std::process::id() && own.pool.current_num_threads() == count;
+        let place = idle.iter().position(suits)?;
+        Some(idle.swap_remove(place))
+    }
+
+    fn start(count: usize) -> PyResult<Self> {
+        let interrupt = Interrupt::default();
+        let heeded = interrupt.clone();
+        let builder = rayon::ThreadPoolBuilder::new().num_threads(count);
+        let pool = builder.start_handler(move |_| heeded.heed_on_this_thread()).build();
+        let pool = pool.map_err(|error| PyOSError::new_err(format!("cannot start {count} threads: {error}")))?;
+        Ok(Self { pool, interrupt, process: std::process::id() })
+    }
+
+    fn release(self) {
+        self.interrupt.set(false);
+        if let Ok(mut idle) = IDLE.try_lock() {
+            idle.push(self);
+        }
+    }
+}
 
 pub fn thread_count(threads: Option<usize>) -> PyResult<usize> {
     static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
@@ -46,18 +80,17 @@ pub fn run<R: Send>(
     threads: Option<usize>,
     work: impl FnOnce(&Host) -> Result<R, Error> + Send,
 ) -> PyResult<R> {
-    let (count, process) = (thread_count(threads)?, std::process::id());
-    let idle = IDLE.try_lock().ok().and_then(|mut idle| {
-        let place = idle.iter().position(|(owner, pool)| *owner == process && pool.current_num_threads() == count)?;
-        Some(idle.swap_remove(place).1)
-    });
-    let pool = idle.map_or_else(|| rayon::ThreadPoolBuilder::new().num_threads(count).build(), Ok);
-    let pool = pool.map_err(|error| PyOSError::new_err(format!("cannot start {count} threads: {error}")))?;
-    let (is_stopped, mut raised, mut result) = (&AtomicBool::new(false), None, Err(raysum::Error::Cancelled.into()));
+    let count = thread_count(threads)?;
+    let workers = Workers::idle(count).map_or_else(|| Workers::start(count), Ok)?;
+    let executor = Executor::threads(count).with_hook(Interrupt::poll);
+    let interrupt = &workers.interrupt;
+    let mut raised = None;
+    let mut result = None;
     py.detach(|| {
-        let ((requests, inbox), result) = (channel::<Request>(), &mut result);
-        pool.in_place_scope(|scope| {
-            scope.spawn(move |_| *result = work(&Host { executor: Executor::threads(count), requests, is_stopped }));
+        let (requests, inbox) = channel::<Request>();
+        let result = &mut result;
+        workers.pool.in_place_scope(|scope| {
+            scope.spawn(move |_| *result = interrupt.catch(|| work(&Host { executor, requests, interrupt })));
             loop {
                 let served = match inbox.recv_timeout(Duration::from_millis(50)) {
                     Err(RecvTimeoutError::Disconnected) => break,
@@ -67,19 +100,22 @@ pub fn run<R: Send>(
                 };
                 if let Err(error) = served {
                     raised = Some(error);
-                    is_stopped.store(true, SeqCst);
+                    interrupt.set(true);
                 }
             }
         });
     });
-    IDLE.try_lock().iter_mut().zip([pool]).for_each(|(idle, pool)| idle.push((process, pool)));
-    raised.map_or_else(|| result.map_err(raise), Err)
+    workers.release();
+    match raised {
+        Some(exception) => Err(exception),
+        None => result.unwrap_or_else(|| Err(raysum::Error::Cancelled.into())).map_err(raise),
+    }
 }
 
 impl Host<'_> {
     /// An error once Python has raised an exception.
     pub fn check(&self) -> raysum::Result<()> {
-        if self.is_stopped.load(SeqCst) { Err(raysum::Error::Cancelled) } else { Ok(()) }
+        if self.interrupt.is_set() { Err(raysum::Error::Cancelled) } else { Ok(()) }
     }
 
     /// Runs `call` on the thread that called the library.

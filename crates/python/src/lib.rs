@@ -5,6 +5,7 @@ mod array;
 mod callables;
 mod custom;
 mod failure;
+mod fbp;
 mod files;
 mod geometry;
 mod host;
@@ -26,6 +27,8 @@ use pyo3::prelude::*;
 mod _raysum {
     #[pymodule_export]
     use super::custom::{estimates, reconstruct_with};
+    #[pymodule_export]
+    use super::fbp::{apply_fbp, check_fbp};
     #[pymodule_export]
     use super::files::{Arrays, read_angles, read_geometry, write, write_geometry};
     #[pymodule_export]

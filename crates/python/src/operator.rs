@@ -15,7 +15,7 @@ use crate::array::{Float, Object, Owned, in_precision_of, with_slices};
 use crate::host::{self, Callable, Host};
 use crate::ours::{self, Ours};
 
-/// The views projected between two looks at Ctrl-C: a whole number of the kernels' batches.
+/// The views that a GPU projects between two looks at Ctrl-C: a whole number of the kernels' batches.
 const VIEWS: usize = 1024;
 
 #[derive(FromPyObject)]

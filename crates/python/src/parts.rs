@@ -3,7 +3,7 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use raysum::operator::Gradient;
-use raysum::phantom::{Ellipsoid, Phantom, add_poisson_noise};
+use raysum::phantom::{Ellipsoid, Phantom, add_detector_noise_on};
 use raysum::prox::{Bounds, Budget, GroupL1, L1, L1Ball, L2Ball, Lp, Norm, Prox, Step, Tv};
 use raysum::{Workspace, sinogram};
 use raysum_scan::{Error, ErrorKind};
@@ -114,7 +114,7 @@ pub fn phantom(
 pub fn add_noise(data: &Object, photons: f64, seed: u64) -> PyResult<()> {
     fn add_noise<T: Float>(data: &Object, photons: f64, seed: u64) -> PyResult<()> {
         with_slices::<T, 0, _>(data, [], |rays, []| {
-            data.py().detach(|| add_poisson_noise(rays, photons, seed)).map_err(raise)
+            host::run(data.py(), Some(1), |host| Ok(add_detector_noise_on(rays, photons, 0.0, seed, host.executor)?))
         })
     }
     in_precision_of!(data, add_noise(data, photons, seed))

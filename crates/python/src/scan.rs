@@ -9,7 +9,6 @@ use raysum_io::{AngleValues, Setup, ViewAngles};
 use raysum_scan::{Error, RunOptions, Scan, ScanOptions, Sink, Survey, Volume};
 
 use crate::array::{Float, Object, Owned, with_slices};
-use crate::failure::raise;
 use crate::files::lock;
 use crate::geometry::to_toml;
 use crate::host::{self, Callable};
@@ -104,7 +103,7 @@ impl OpenScan {
             surveyed.map_or(Ok(()), |surveyed| scan.adopt(surveyed.try_into()?))?;
             Ok(scan)
         };
-        Ok(Self(Mutex::new(py.detach(open).map_err(raise)?)))
+        Ok(Self(Mutex::new(host::run(py, None, |_| open())?)))
     }
 
     fn survey(&self, py: Python, threads: Option<usize>) -> PyResult<(Surveyed, Findings)> {

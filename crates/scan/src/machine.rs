@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use raysum::{Executor, Real};
-use raysum_io::{Sample, Scratch, memory};
+use raysum_io::{Interrupt, Sample, Scratch, memory};
 
 use crate::device::Gpu;
 use crate::error::{Error, ErrorKind, Result};
@@ -32,7 +32,7 @@ impl Machine {
         options.check()?;
         let is_in_pool = options.threads.is_none() && rayon::current_thread_index().is_some();
         let executor = if is_in_pool { Executor::parallel() } else { Executor::threads(thread_count(options.threads)) };
-        let executor = options.isa.map_or(Ok(executor), |isa| executor.with_isa(isa))?;
+        let executor = options.isa.map_or(Ok(executor), |isa| executor.with_isa(isa))?.with_hook(Interrupt::poll);
         let pool = if is_in_pool { None } else { Some(Arc::new(start_pool(executor.thread_count())?)) };
         if options.scratch.is_some() {
             // A folder that is named but useless is refused at once, and not when it is first needed.

@@ -120,7 +120,7 @@ def reconstruct(
     its photon weights, its slabs and its warnings, and needs no geometry: ``reconstruct(scan, method="tv")``.
 
     The keywords not listed here are that command's flags of the same names. A method passes over those that it has no
-    use for. Ctrl-C ends the run after the current iteration.
+    use for. Ctrl-C ends the run and gives no image; a `callback` can end it and keep the image.
 
     Args:
         method: One of `methods`.

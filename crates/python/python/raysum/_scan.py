@@ -99,7 +99,12 @@ class Scan:
         if not all(part and part.step == 1 for part in ranges):
             raise ValueError(f"views and rows must each be some neighbours, but are {views} and {rows}")
         ends = [[part.start, part.stop] for part in ranges]
-        data, weights, findings = self._open().read(ends, is_weighted, precision(dtype) == np.float64, threads)
+        try:
+            data, weights, findings = self._open().read(ends, is_weighted, precision(dtype) == np.float64, threads)
+        except BaseException:
+            # Ctrl-C can stop a decoder anywhere, so the next read opens the file anew.
+            self._opened = {}
+            raise
         announce(findings, report)
         shape = [len(part) for part in ranges[: 2 - self.geometry.is_2d]] + [-1]
         return np.asarray(data).reshape(shape), None if weights is None else np.asarray(weights).reshape(shape)
