@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import os
 import re
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from . import _raysum
 from ._arrays import Array, Shape, warn
+from ._plot import Scene, draw
 
 PathLike = str | os.PathLike[str]
 
@@ -73,6 +75,23 @@ class _Scan:
     def vectors(self) -> Array:
         """``[view, 4, 3]``, as `FreeGeometry` takes them. An arc detector has none, nor has a fan of several rows."""
         return np.array(self._native.vectors())
+
+    def plot(self, ax: Any = None, *, view: int = 0) -> Any:
+        """Draws the source's path, the volume and the axis, with the detector and the outermost rays of one `view`.
+
+        It needs Matplotlib, and returns the axes. A 3-D scan is drawn in perspective, or from above if `ax` is flat.
+        """
+        return draw(self._scene(), view, self.is_2d, ax)
+
+    def _scene(self) -> Scene:
+        return Scene(
+            vectors=self.vectors,
+            detector=self.detector,
+            volume_center=np.array(self.volume_offset),
+            volume_extent=np.multiply(self.size, self.voxel),
+            is_parallel=self._fields["beam"] == "parallel",
+            has_axis="angles_deg" in self._fields,
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Scan) and (self.is_2d, self._fields) == (other.is_2d, other._fields)
@@ -186,6 +205,26 @@ class Geometry(_Scan):
         fields = self._fields | ({"angles_deg": None} if "angles_rad" in changes else {})
         is_2d = np.size(changes["detector"]) == 1 if "detector" in changes else self.is_2d
         return self._of(to_toml(fields | {"detector": self.detector[: 2 - is_2d]} | changes), is_2d)
+
+    def _scene(self) -> Scene:
+        """An arc and a fan of several rows have no vectors, so they are drawn from the nearest scan that has."""
+        cols, rows = self.detector
+        if self._fields.get("detector_shape") == "arc":
+            return dataclasses.replace(self.replace(detector_shape="flat")._scene(), arc_center=self.center)
+        if self.beam != "fan" or rows == 1:
+            return super()._scene()
+        level = self.volume_offset[2]
+        one_row = self.replace(detector=cols, center_row=None, size=self.size[:2], volume_offset=self.volume_offset[:2])
+        scene = one_row._scene()
+        scene.vectors[:, :2, 2] = level
+        scene.vectors[:, 3] = [0, 0, self.voxel[2]]
+        return dataclasses.replace(
+            scene,
+            detector=self.detector,
+            volume_center=np.array(self.volume_offset),
+            volume_extent=np.multiply(self.size, self.voxel),
+            is_fan_stack=True,
+        )
 
     def views(self, index: slice | ArrayLike) -> Self:
         """The scan of ``data[index]``."""

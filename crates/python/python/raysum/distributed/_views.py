@@ -12,7 +12,7 @@ from distributed import Client
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import _raysum
-from .._arrays import Array, Bounds, announce, borrowed, precision
+from .._arrays import Array, Bounds, announce, borrowed
 from .._geometry import AnyGeometry
 from .._operators import Operator, Projector
 from .._progress import Callback, observer
@@ -62,12 +62,9 @@ class SplitProjector(Operator):
         client: Client | None = None,
         retries: int = 2,
     ) -> None:
-        self.client, self.geometry, self.dtype = (
-            client or Client.current(),
-            geometry_of(source, geometry),
-            precision(dtype),
-        )
-        self.domain_shape, self.range_shape, self.threads = self.geometry.volume_shape, self.geometry.data_shape, None
+        self.client = client or Client.current()
+        self.geometry = geometry_of(source, geometry)
+        self._describe(self.geometry.volume_shape, self.geometry.data_shape, dtype, None)
         views = self.range_shape[0]
         count = min(views, max(sum(self.client.nthreads().values()), 1) if parts is None else parts)
         if count < 1:
