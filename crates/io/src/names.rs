@@ -35,3 +35,12 @@ fn legacy_spelling(folder: &Path, name: &OsStr) -> Option<PathBuf> {
     let found = items.flatten().map(|item| item.file_name()).find(|own| *name == *to_text(own))?;
     Some(folder.join(found))
 }
+
+/// The regular files in the folder of `file`, in the order of their names. There are none if the folder cannot be listed.
+pub(crate) fn files_beside(file: &Path) -> Vec<PathBuf> {
+    let folder = file.parent().unwrap_or(Path::new(""));
+    let items = fs::read_dir(Path::new(".").join(folder)).into_iter().flatten().flatten();
+    let mut files = Vec::from_iter(items.map(|item| folder.join(item.file_name())).filter(|path| path.is_file()));
+    files.sort();
+    files
+}

@@ -5,6 +5,7 @@ mod foreign;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mat;
+mod mrc;
 mod nikon;
 mod npy;
 mod npz;
@@ -33,6 +34,7 @@ pub(crate) const READ: Formats = Formats(&[
     &npz::Npz,
     &png::Png,
     &nrrd::Nrrd,
+    &mrc::Mrc,
     &foreign::Foreign,
     &nikon::Nikon,
     &folder::Folder,

@@ -71,9 +71,13 @@ impl Reader {
             flat = Field::open(options.flat.as_ref(), FieldKind::Flat, &input)?;
             dark = Field::open(options.dark.as_ref(), FieldKind::Dark, &input)?;
         }
+        let mut options = options.clone();
+        if options.kind.is_none() && kind == DataKind::LineIntegrals {
+            options.air = options.air.or(input.vacuum.map(Air::Level));
+        }
         Ok(Self {
             input,
-            converter: Converter { options: options.clone(), kind, crop, keeps_counts: false, phase: None },
+            converter: Converter { options, kind, crop, keeps_counts: false, phase: None },
             views,
             flat,
             dark,
