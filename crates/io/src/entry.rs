@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use crate::element::Element;
+use crate::space::Space;
 use crate::{Error, ErrorKind, Result, memory};
 
 /// Longer strings are not shown in listings.
@@ -26,6 +27,10 @@ pub struct Entry {
     pub(crate) voxel: Option<[f64; 3]>,
     /// What the file states of this array and is not applied.
     pub(crate) doubts: Vec<String>,
+    /// Where the file places the stored axes, for a geometry that refers to that.
+    pub(crate) space: Option<Space>,
+    /// Says how that place is not applied, until such a geometry applies it.
+    pub(crate) space_doubt: Option<String>,
     pub(crate) missing_frame: Option<String>,
     pub(crate) buffer_bytes: usize,
     /// Along the stored axes, the shape of the pieces that are compressed together. It is empty if there are none.

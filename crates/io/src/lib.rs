@@ -53,6 +53,7 @@ mod picture;
 mod scratch;
 mod setup;
 mod source;
+mod space;
 mod span;
 mod stream;
 mod streamed;

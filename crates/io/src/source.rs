@@ -100,7 +100,7 @@ impl Source {
         };
         self.contents.check_readable(&scan.projections)?;
         let arrays = [&scan.projections].into_iter().chain(&scan.flats).chain(&scan.darks);
-        for doubt in arrays.flat_map(|array| &array.doubts) {
+        for doubt in arrays.flat_map(|array| array.doubts.iter().chain(&array.space_doubt)) {
             scan.doubts.extend((!scan.doubts.contains(doubt)).then(|| doubt.clone()));
         }
         Ok(scan)

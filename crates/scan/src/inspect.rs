@@ -85,8 +85,8 @@ impl Inspection {
     /// Surveys the scan in a source that [the options opened](crate::InputOptions::open), as far as its geometry allows.
     pub fn of(source: Source, options: &ScanOptions) -> Result<Self> {
         options.check()?;
-        let input = Input::of(source, &options.input)?;
-        let stated = Stated::read(options, &input.acquisition.setup)?;
+        let mut input = Input::of(source, &options.input)?;
+        let stated = Stated::of_projections(options, &mut input.acquisition)?;
         let setup = stated.setup.clone();
         let shape = input.projection_shape();
         let needs = needs(&setup);

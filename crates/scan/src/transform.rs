@@ -49,12 +49,11 @@ impl Transform {
         if options.data != DataOptions::default() {
             fail!("projection and back-projection take the values as they are, so no data option applies");
         }
-        let input = Input::open(path.as_ref(), &options.input)?;
-        let in_input = match direction {
-            Direction::Forward => voxel_of(&input),
-            Direction::Back => input.acquisition.setup.clone(),
+        let mut input = Input::open(path.as_ref(), &options.input)?;
+        let Stated { setup, warnings } = match direction {
+            Direction::Forward => Stated::read(options, &voxel_of(&input))?,
+            Direction::Back => Stated::of_projections(options, &mut input.acquisition)?,
         };
-        let Stated { setup, warnings } = Stated::read(options, &in_input)?;
         if setup.center == Some(Center::Auto) {
             fail!("only recon, repair and info can find the centre; give " [center] " a column");
         }

@@ -7,7 +7,6 @@ use crate::{Error, Result};
 const REFUSED: &[(&[u8], &str)] = &[
     (b"\x1f\x8b", "is a gzip archive; unpack it"),
     (b"\xff\xd8\xff", "is a JPEG image, whose values are not the measured ones; save it as TIFF"),
-    (b"\xd0\xcf\x11\xe0", "is an OLE container, such as .txrm; export its projections as TIFF"),
     (b"version https://git-lfs", "is a Git LFS pointer; fetch the file with git lfs pull"),
 ];
 

@@ -5,6 +5,7 @@ mod foreign;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mat;
+mod metaimage;
 mod mrc;
 mod nikon;
 mod npy;
@@ -12,7 +13,9 @@ mod npz;
 mod nrrd;
 mod png;
 mod raw;
+mod rtk;
 mod tiff;
+mod zeiss;
 
 use std::path::Path;
 
@@ -35,6 +38,9 @@ pub(crate) const READ: Formats = Formats(&[
     &png::Png,
     &nrrd::Nrrd,
     &mrc::Mrc,
+    &metaimage::MetaImage,
+    &rtk::Rtk,
+    &zeiss::Zeiss,
     &foreign::Foreign,
     &nikon::Nikon,
     &folder::Folder,

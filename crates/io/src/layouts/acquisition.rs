@@ -26,6 +26,8 @@ pub struct Acquisition {
     pub dark_level: Option<f64>,
     /// Whether the projections are known to be a detector's counts.
     pub are_counts: bool,
+    /// Whether the format settles the signs of the views' shifts. Otherwise they are a motor's log, whose signs the data must show.
+    pub are_shifts_signed: bool,
     /// The geometry, as far as the file states it.
     pub setup: Setup,
     /// What was assumed or passed over, for the user to hear of.

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use super::rtk::RtkGeometry;
+
 /// The shape of the beam.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -134,6 +136,8 @@ pub struct GeometryFile {
     pub view_files: Vec<PathBuf>,
     /// What it states and a geometry cannot hold.
     pub doubts: Vec<String>,
+    /// Views that become part of the setup once the detector's cells are known.
+    pub(crate) rtk: Option<RtkGeometry>,
 }
 
 impl Setup {

@@ -85,7 +85,7 @@ pub(super) fn parse(text: &str, folder: &Path) -> Result<GeometryFile> {
     if setup == Setup::default() {
         return Err(Error::malformed(format!("states no geometry; the keys are {KEYS}")));
     }
-    Ok(GeometryFile { setup, angle_file, view_files, doubts: Vec::new() })
+    Ok(GeometryFile { setup, angle_file, view_files, doubts: Vec::new(), rtk: None })
 }
 
 fn is_word(value: &DeValue, word: &str) -> bool {

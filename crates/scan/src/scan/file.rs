@@ -45,8 +45,8 @@ impl Scan {
     /// Opens a file or a folder of images, and reads nothing but descriptions and angles.
     pub fn open(path: impl AsRef<Path>, options: &ScanOptions) -> Result<Self> {
         options.check()?;
-        let input = Input::open(path.as_ref(), &options.input)?;
-        let stated = Stated::read(options, &input.acquisition.setup)?;
+        let mut input = Input::open(path.as_ref(), &options.input)?;
+        let stated = Stated::of_projections(options, &mut input.acquisition)?;
         Self::of(input, stated, options)
     }
 

@@ -1,6 +1,7 @@
 //! Where a NRRD header places its samples.
 
 use super::header::Header;
+use crate::space::{Space, norm};
 use crate::{Entry, Placement, units};
 
 /// The fields that place an array of this shape in our own frame, which is right-handed. Rows run against y.
@@ -41,9 +42,9 @@ pub(super) fn apply(header: &Header, entry: &mut Entry) {
     if let [x, y, ..] = sizes[..] {
         entry.voxel = Some([x, y, sizes[sizes.len() - 1]]);
     }
-    let directions: Vec<Vec<f64>> = directions.into_iter().flatten().map_while(|vector| vector).collect();
+    let steps = directions.into_iter().flatten().map_while(|vector| vector).collect();
     let origin = header.field("spaceorigin").and_then(|text| vectors(&text).pop()?).unwrap_or_default();
-    entry.doubts.extend(direction_doubt(&directions).or_else(|| place_doubt(&directions, &origin, &entry.shape)));
+    entry.doubts.extend(Space { steps, origin }.doubt(&entry.shape, ["space directions", "space origin"]));
 }
 
 /// The vectors in a field, with `None` for an axis that is not in space.
@@ -51,31 +52,4 @@ fn vectors(text: &str) -> Vec<Option<Vec<f64>>> {
     let spaced = text.replace("none", "()");
     let vector = |item: &str| item.trim().strip_prefix('(')?.split(',').map(|part| part.trim().parse().ok()).collect();
     spaced.split_terminator(')').map(vector).collect()
-}
-
-fn norm(vector: &[f64]) -> f64 {
-    vector.iter().map(|part| part * part).sum::<f64>().sqrt()
-}
-
-/// Rows may run either way, since viewers draw the first on top whichever way y points.
-fn direction_doubt(directions: &[Vec<f64>]) -> Option<String> {
-    let is_usual = |(axis, vector): (usize, &Vec<f64>)| {
-        vector.get(axis).is_some_and(|&own| (own > 0.0 || axis == 1) && own.abs() > (1.0 - 1e-6) * norm(vector))
-    };
-    (!directions.iter().enumerate().all(is_usual)).then(|| {
-        format!("the file's space directions {directions:?} are not applied: its axes are taken as they are stored")
-    })
-}
-
-/// Programs that know no place for a volume put its corner at the origin.
-fn place_doubt(directions: &[Vec<f64>], origin: &[f64], shape: &[usize]) -> Option<String> {
-    let mut centre = Vec::new();
-    let mut is_shifted = false;
-    for (axis, ((vector, corner), &len)) in directions.iter().zip(origin).zip(shape.iter().rev()).enumerate() {
-        let middle = corner + vector[axis] * (len as f64 - 1.0) / 2.0;
-        is_shifted |= middle.abs() > 0.1 * vector[axis].abs();
-        centre.push(format!("{middle:.4}"));
-    }
-    (is_shifted && norm(origin) > 0.0)
-        .then(|| format!("the file's space origin puts its centre at ({}), which is not applied", centre.join(", ")))
 }
