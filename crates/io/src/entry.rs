@@ -31,6 +31,8 @@ pub struct Entry {
     pub(crate) space: Option<Space>,
     /// Says how that place is not applied, until such a geometry applies it.
     pub(crate) space_doubt: Option<String>,
+    /// Whether the format draws the first row at the bottom, and has no way to say otherwise.
+    pub(crate) rows_rise: bool,
     pub(crate) missing_frame: Option<String>,
     pub(crate) buffer_bytes: usize,
     /// Along the stored axes, the shape of the pieces that are compressed together. It is empty if there are none.
@@ -157,6 +159,14 @@ impl Entry {
         let mirrored = own_axes.zip(their_axes).filter(|&(_, theirs)| is_mirrored(theirs));
         let mirrored = mirrored.map(|(own, _)| self.stored_axis(own)).collect();
         if self.mirrored.is_empty() { Self { mirrored, ..self.clone() } } else { self.clone() }
+    }
+
+    /// The same array as a volume or an image, whose first row is its top. Only MRC stores the bottom row first.
+    pub fn as_volume(&self) -> Self {
+        match self.shape.len().checked_sub(2).filter(|_| self.rows_rise) {
+            Some(rows) => Self { mirrored: vec![rows], ..self.clone() },
+            None => self.clone(),
+        }
     }
 
     /// Of values that were logged for every frame of the stored array, those of this entry's frames. `None` unless the entry

@@ -36,9 +36,13 @@ fn legacy_spelling(folder: &Path, name: &OsStr) -> Option<PathBuf> {
     Some(folder.join(found))
 }
 
-/// The regular files in the folder of `file`, in the order of their names. There are none if the folder cannot be listed.
+/// The regular files in the folder of `file`.
 pub(crate) fn files_beside(file: &Path) -> Vec<PathBuf> {
-    let folder = file.parent().unwrap_or(Path::new(""));
+    files_in(file.parent().unwrap_or(Path::new("")))
+}
+
+/// The regular files in a folder, in the order of their names. There are none if it cannot be listed.
+pub(crate) fn files_in(folder: &Path) -> Vec<PathBuf> {
     let items = fs::read_dir(Path::new(".").join(folder)).into_iter().flatten().flatten();
     let mut files = Vec::from_iter(items.map(|item| folder.join(item.file_name())).filter(|path| path.is_file()));
     files.sort();

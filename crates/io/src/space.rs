@@ -14,7 +14,10 @@ impl Space {
     /// format has for the steps and the origin.
     pub fn doubt(&self, shape: &[usize], [steps, origin]: [&str; 2]) -> Option<String> {
         if !self.has_usual_directions() {
-            return Some(format!("the file's {steps} {:?} are not applied: its axes are taken as they are stored", self.steps));
+            return Some(format!(
+                "the file's {steps} {:?} are not applied: its axes are taken as they are stored",
+                self.steps
+            ));
         }
         let centre = self.displaced_centre(shape)?;
         let centre = Vec::from_iter(centre.iter().map(|middle| format!("{middle:.4}"))).join(", ");

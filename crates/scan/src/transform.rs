@@ -51,7 +51,10 @@ impl Transform {
         }
         let mut input = Input::open(path.as_ref(), &options.input)?;
         let Stated { setup, warnings } = match direction {
-            Direction::Forward => Stated::read(options, &voxel_of(&input))?,
+            Direction::Forward => {
+                input.acquisition.projections = input.entry().as_volume();
+                Stated::read(options, &voxel_of(&input))?
+            }
             Direction::Back => Stated::of_projections(options, &mut input.acquisition)?,
         };
         if setup.center == Some(Center::Auto) {

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use raysum_io::{Acquisition, AngleValues, BeamKind, Center, Entry, Setup, Source};
+use raysum_io::{Acquisition, AngleValues, BeamKind, Center, Entry, GeometryFile, Setup, Source};
 use raysum_scan::inspect::{Described, Inspection, Values};
 use raysum_scan::text::{rounded, sizes};
 use raysum_scan::{CenterFrom, Error, ErrorKind, Result};
@@ -22,14 +22,21 @@ pub fn run(request: &Request) -> Result<()> {
         opened => opened?,
     };
     line("file", format_args!("{} ({})", path.display(), source.format()))?;
-    if source.format() == "xtekct" && source.entries().is_empty() {
-        describe_setup(&Setup::read(path)?)?;
+    if source.entries().is_empty()
+        && let Ok(header) = GeometryFile::read(path)
+    {
+        describe_setup(&header.setup)?;
+        header.doubts.iter().try_for_each(|doubt| line("note", doubt))?;
         return line("needed", "the projections: put the scan's numbered TIFF files beside the header");
     }
     list_arrays(&source)?;
     let scan = match source.acquisition(key) {
         Err(error) if error.kind() == raysum_io::ErrorKind::Key && key.is_none() => {
             return line("needed", "--key, to choose an array");
+        }
+        Err(error) if error.kind() == raysum_io::ErrorKind::Io && lacks_values(&source) => {
+            describe_voxel(&source.entries()[0])?;
+            return line("needed", "the file of its values");
         }
         found => found?,
     };
@@ -42,6 +49,11 @@ pub fn run(request: &Request) -> Result<()> {
         return Ok(());
     }
     describe_scan(&scan, &Inspection::of(source, &request.scan)?)
+}
+
+/// Whether a source is the header of one array that cannot be read.
+fn lacks_values(source: &Source) -> bool {
+    matches!(source.entries(), [only] if only.problem().is_some())
 }
 
 /// A file in no format of arrays may be a geometry, or a list of angles.
@@ -94,10 +106,12 @@ fn describe_values(source: &mut Source, entry: &Entry) -> Result<()> {
     if let Some([least, greatest]) = values.range {
         line("values", format_args!("{} to {}{sampled}", rounded(least), rounded(greatest)))?;
     }
-    if let Some(voxel) = entry.voxel() {
-        line("voxel", format_args!("{} mm", sizes(&voxel.map(rounded))))?;
-    }
+    describe_voxel(entry)?;
     values.non_finite.map_or(Ok(()), |found| line("problem", found + &sampled))
+}
+
+fn describe_voxel(entry: &Entry) -> Result<()> {
+    entry.voxel().map_or(Ok(()), |voxel| line("voxel", format_args!("{} mm", sizes(&voxel.map(rounded)))))
 }
 
 /// What is stated, with nothing filled in.

@@ -258,8 +258,7 @@ fn takes_blank_views_and_refuses_what_it_does_not_model() {
 fn real_data_tilt_series_becomes_a_disc() {
     let folder = Folder::new();
     folder.write("series.mrc", data("haadf_tilt/HAADF.mrc"));
-    let raw = "--raw-shape 77,256,256 --raw-type int16 --raw-offset 132096 --axes view,col,row --air=-31886";
-    let slice = folder.compute(&format!("recon series.mrc {raw} --angles-deg=-76:2 --slices 110:111 --align"));
+    let slice = folder.compute("recon series.mrc --slices 110:111 --align");
     let report = folder.json("report.json");
     println!("\n{}: {}", report["aligned"], report["alignment_misfit"]);
     assert!(number(&report["alignment_misfit"][1]) < 0.1 * number(&report["alignment_misfit"][0]));

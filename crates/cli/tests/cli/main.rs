@@ -28,3 +28,4 @@ mod shortcuts;
 mod special;
 mod support;
 mod survey;
+mod zeiss;

@@ -1,5 +1,7 @@
 //! The formats, and the lists through which the rest of the crate finds them.
 
+#[cfg(feature = "dicom")]
+mod dicom;
 mod folder;
 mod foreign;
 #[cfg(feature = "hdf5")]
@@ -37,6 +39,8 @@ pub(crate) const READ: Formats = Formats(&[
     &npz::Npz,
     &png::Png,
     &nrrd::Nrrd,
+    #[cfg(feature = "dicom")]
+    &dicom::Dicom,
     &mrc::Mrc,
     &metaimage::MetaImage,
     &rtk::Rtk,

@@ -81,7 +81,8 @@ impl RtkGeometry {
     pub fn mean_detector_offset(&self) -> [f64; 2] {
         let first = self.views[0].detector_offset;
         // Counted from the first, so that equal offsets give exactly that one.
-        let departure = |axis: usize| self.views.iter().map(|view| view.detector_offset[axis] - first[axis]).sum::<f64>();
+        let departure =
+            |axis: usize| self.views.iter().map(|view| view.detector_offset[axis] - first[axis]).sum::<f64>();
         [0, 1].map(|axis| first[axis] + departure(axis) / self.views.len() as f64)
     }
 }

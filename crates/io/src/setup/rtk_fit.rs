@@ -18,7 +18,11 @@ impl GeometryFile {
         if let Some(input) = input {
             let projections = &mut input.projections;
             if projections.shape[0] != geometry.views.len() {
-                let message = format!("the geometry has {} views, but the input has {}", geometry.views.len(), projections.shape[0]);
+                let message = format!(
+                    "the geometry has {} views, but the input has {}",
+                    geometry.views.len(),
+                    projections.shape[0]
+                );
                 return Err(Error::malformed(message));
             }
             let applied = projections.space_doubt.take();
@@ -113,7 +117,9 @@ impl RtkGeometry {
         let is_orbit = self.is_circle() && panel.is_upright();
         let is_about_source = self.views.iter().all(|view| view.sdd == self.radius && view.detector_offset == [0.0; 2]);
         if self.radius != 0.0 && !(is_orbit && is_about_source) {
-            return Err(Error::unsupported("a cylindrical detector must be upright and centred on a source that moves on a circle"));
+            return Err(Error::unsupported(
+                "a cylindrical detector must be upright and centred on a source that moves on a circle",
+            ));
         }
         if !is_orbit {
             let matrices = self.views.iter().map(|view| panel.matrix(view)).collect();

@@ -78,7 +78,10 @@ impl Scan {
     pub(super) fn has_logged_shifts(&self) -> bool {
         let input = &self.reader.input.acquisition;
         let logged = &input.setup.view_shifts;
-        !input.are_shifts_signed && !logged.is_empty() && *logged == self.stated.view_shifts && check_alignable(&self.geometry).is_ok()
+        !input.are_shifts_signed
+            && !logged.is_empty()
+            && *logged == self.stated.view_shifts
+            && check_alignable(&self.geometry).is_ok()
     }
 
     /// A log does not say how its motors' axes lie on the images, so the data choose the sign of each. Returns the shifts if they

@@ -53,7 +53,8 @@ impl Header {
     pub fn numbers<T: FromStr>(&self, names: &[&str], count: usize) -> Result<Option<Vec<T>>> {
         let Some(value) = self.field(names) else { return Ok(None) };
         let numbers: Option<Vec<T>> = value.split_whitespace().take(count).map(|word| word.parse().ok()).collect();
-        let wrong = || Error::malformed(format!("its {} is {value:?}, but should be {count} numbers; correct it", names[0]));
+        let wrong =
+            || Error::malformed(format!("its {} is {value:?}, but should be {count} numbers; correct it", names[0]));
         numbers.filter(|numbers| numbers.len() == count).map(Some).ok_or_else(wrong)
     }
 

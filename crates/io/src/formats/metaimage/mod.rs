@@ -16,7 +16,8 @@ use crate::streamed::Streamed;
 use crate::{Entry, Error, ErrorKind, Result, memory, names, text};
 
 /// The fields that turn stored values into others, with the value of each that changes nothing.
-const UNAPPLIED: [(&str, f64); 2] = [("ElementToIntensityFunctionSlope", 1.0), ("ElementToIntensityFunctionOffset", 0.0)];
+const UNAPPLIED: [(&str, f64); 2] =
+    [("ElementToIntensityFunctionSlope", 1.0), ("ElementToIntensityFunctionOffset", 0.0)];
 
 pub(super) struct MetaImage;
 
@@ -42,7 +43,8 @@ impl Format for MetaImage {
         let entry = describe(&header)?;
         let detached = header.data_file()?.map(|name| data_file(path, name)).transpose()?;
         if let Some(missing) = detached.as_ref().filter(|file| !file.exists()) {
-            let message = format!("its values are in {}, which is not there; put that file beside it", missing.display());
+            let message =
+                format!("its values are in {}, which is not there; put that file beside it", missing.display());
             let mut arrays = Streamed::default();
             arrays.push(entry.with_problem(&Error::new(ErrorKind::Io, message)), None);
             return Ok(Box::new(arrays));

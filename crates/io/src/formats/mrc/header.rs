@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::element::Element;
 use crate::input::InputFile;
+use crate::space::Space;
 use crate::{Error, Result, text};
 
 const LEN: u64 = 1024;
@@ -137,6 +138,14 @@ impl Header {
         let is_size = |size: f64| size > 0.0 && size.is_finite();
         let depth = if is_size(depth) { depth } else { width };
         (is_size(width) && is_size(height)).then_some([width, height, depth])
+    }
+
+    /// In ångströms. Files without the mark `MAP` have no origin.
+    pub fn space(&self) -> Space {
+        let step = |(axis, size): (i32, f64)| (1..=3).map(|own| if own == axis.abs() { size } else { 0.0 }).collect();
+        let steps = self.axes().into_iter().zip(self.voxel().unwrap_or([1.0; 3])).map(step).collect();
+        let origin = [196, 200, 204].map(|offset| self.0.float(offset));
+        Space { steps, origin: if Self::is_marked(&self.0.bytes) { origin.to_vec() } else { Vec::new() } }
     }
 
     /// The lines of text in which each program says what it did, the earliest first.

@@ -48,12 +48,11 @@ impl Format for Mrc {
 
         let logged = Logged::read(path, &header)?;
         entry.voxel = voxel(&header, &logged);
-        let axes = header.axes();
-        if axes != [1, 2, 3] {
-            entry.doubts.push(format!(
-                "the file's order of axes {axes:?} is not applied: its columns, rows and sections are taken as they are stored"
-            ));
-        }
+        entry.rows_rise = header.axes()[1] > 0;
+        entry.space_doubt = header.space().doubt(&entry.shape, ["directions", "origin"]);
+        // This is how our own files of integers state what their values stand for.
+        let rescale = header.labels().into_iter().find(|label| label.starts_with("value = "));
+        entry.doubts.extend(rescale.map(|label| format!("the file's label {:?} is not applied", label.trim_end())));
         let dense = Dense { element, big_endian: header.0.big_endian, fortran_order: false };
         let mut arrays = Streamed::single(Stream::new(path, start..len, Codec::Plain, None), entry, Some((0, dense)));
         arrays.other_files.extend(tilt_series::angle_file(path, false));

@@ -35,6 +35,11 @@ pub(super) fn acquisition(contents: &mut Contents, key: Option<&str>) -> Result<
         return Ok(Some(Acquisition { projections, doubts, ..Acquisition::default() }));
     }
 
+    // The origin of a series only records how its images were cropped.
+    projections.space_doubt = None;
+    if !projections.rows_rise {
+        projections.mirrored = vec![1];
+    }
     // An aligned series keeps the labels of the raw one.
     let axis_angle = if is_aligned { Some(0.0) } else { labelled_axis_angle(&header).or(logged.axis_angle) };
     let axis = Axis::at(axis_angle.unwrap_or(0.0));

@@ -20,7 +20,9 @@ pub(super) fn parse(text: &str) -> Result<(RtkGeometry, Vec<String>)> {
         return Err(Error::unsupported(format!("is XML, but not RTK's {ROOT}")));
     }
     if let Some(version) = root.attribute("version").filter(|version| !["2", "3"].contains(&version.trim())) {
-        return Err(Error::unsupported(format!("is version {version:?} of RTK's geometry, but only 2 and 3 are known")));
+        return Err(Error::unsupported(format!(
+            "is version {version:?} of RTK's geometry, but only 2 and 3 are known"
+        )));
     }
     let mut reader = Reader::default();
     for node in root.children().filter(Node::is_element) {
@@ -49,7 +51,10 @@ impl Reader {
             let computed = self.current.matrix();
             let agree = stated.iter().zip(computed.as_flattened()).all(|(a, b)| (a - b).abs() <= MOST_MISMATCH);
             if stated.len() != 12 || !agree {
-                return Err(complaint(node, "does not agree with the view's parameters; write the file again with RTK"));
+                return Err(complaint(
+                    node,
+                    "does not agree with the view's parameters; write the file again with RTK",
+                ));
             }
         }
         self.geometry.views.push(self.current);

@@ -19,7 +19,8 @@ impl Container {
         let file = CompoundFile::open(BufReader::new(InputFile::open(path)?)).map_err(Error::reading)?;
         let container = Self(file);
         if container.len("ImageInfo/ImageWidth").is_none() {
-            let message = "is an OLE container without Zeiss images, such as an old Office file; export its data as TIFF or text";
+            let message =
+                "is an OLE container without Zeiss images, such as an old Office file; export its data as TIFF or text";
             return Err(Error::unsupported(message));
         }
         Ok(container)
@@ -74,7 +75,9 @@ impl Container {
             Some(7) => Ok(Element::U32),
             Some(10) => Ok(Element::F32),
             Some(11) => Ok(Element::F64),
-            Some(code) => Err(Error::unsupported(format!("its {name} of {code} is not known; export the images as TIFF"))),
+            Some(code) => {
+                Err(Error::unsupported(format!("its {name} of {code} is not known; export the images as TIFF")))
+            }
             None => Err(Error::damaged(format_args!("it has no {name}"))),
         }
     }

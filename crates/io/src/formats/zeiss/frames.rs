@@ -117,7 +117,13 @@ impl Arrays for Frames {
             return dense.read(&mut self.container.stream(&streams[0])?, 0, shape, spans, target);
         }
         for (place, frame) in spans[0].iter().enumerate() {
-            dense.read(&mut self.container.stream(&streams[frame])?, 0, &shape[1..], &spans[1..], target.frame(place))?;
+            dense.read(
+                &mut self.container.stream(&streams[frame])?,
+                0,
+                &shape[1..],
+                &spans[1..],
+                target.frame(place),
+            )?;
         }
         Ok(())
     }

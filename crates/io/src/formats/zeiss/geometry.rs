@@ -86,8 +86,11 @@ pub(super) fn differ(one: f64, other: f64) -> bool {
 fn unapplied(container: &mut Container) -> Result<Vec<String>> {
     let mut doubts = Vec::new();
     // Other readers disagree on the sign of this shift, and the data can tell.
-    if let Some(shift) = container.nonzero("AutoRecon/CenterShift")?.or(container.nonzero("ReconSettings/CenterShift")?) {
-        doubts.push(format!("the file's CenterShift of {shift} is not applied; by default the centre is found from the data"));
+    if let Some(shift) = container.nonzero("AutoRecon/CenterShift")?.or(container.nonzero("ReconSettings/CenterShift")?)
+    {
+        doubts.push(format!(
+            "the file's CenterShift of {shift} is not applied; by default the centre is found from the data"
+        ));
     }
     for name in UNAPPLIED {
         let stated = container.nonzero(&format!("ReconSettings/{name}"))?;

@@ -65,7 +65,9 @@ fn acquisition(contents: &Contents, key: Option<&str>) -> Result<Option<Acquisit
     let flats = contents.find(REFERENCE).filter(|_| !is_flattened).cloned();
     let named = container.text("ImageInfo/ReferenceFile")?;
     if flats.is_none() && !is_flattened && !named.is_empty() {
-        doubts.push(format!("the file names the reference image {named} but does not hold it; give that as the flat field"));
+        doubts.push(format!(
+            "the file names the reference image {named} but does not hold it; give that as the flat field"
+        ));
     }
     doubts.extend(exposure_doubt(&mut container, views, flats.is_some())?);
     Ok(Some(Acquisition {
@@ -90,6 +92,8 @@ fn exposure_doubt(container: &mut Container, views: usize, has_flats: bool) -> R
     }
     let of_reference = container.nonzero("ReferenceData/ExpTime")?.or(container.nonzero("MultiReferenceData/ExpTime")?);
     Ok(of_reference.filter(|&other| has_flats && geometry::differ(first, other)).map(|other| {
-        format!("the reference was exposed for {other} s and the views for {first} s, which only the level of air corrects")
+        format!(
+            "the reference was exposed for {other} s and the views for {first} s, which only the level of air corrects"
+        )
     }))
 }
