@@ -121,7 +121,7 @@ def test_an_enhanced_file_places_and_scales_each_frame(folder: Folder, is_compre
 
 
 def test_a_volume_that_simpleitk_writes_as_one_file(folder: Folder) -> None:
-    volume = sitk.GetImageFromArray(stack("i2"))
+    volume = sitk.GetImageFromArray(stack("u2"))
     volume.SetSpacing((0.5, 0.6, 2))
     for name in ["a.dcm", "a.nrrd"]:
         sitk.WriteImage(volume, folder / name)

@@ -171,7 +171,7 @@ def test_refusals(folder: Folder) -> None:
     folder.refuses("recon views.mha", "geometry.xml", "cylindrical")
     scan(folder, CONE, lambda _: {"Matrix": "1 0 0 0 0 1 0 0 0 0 1 0"})
     folder.refuses("recon views.mha", "line 8: Matrix does not agree")
-    scan(folder, CONE | {"SourceOffsetX": "1,5"})
+    (folder / "geometry.xml").write_text(xml(CONE | {"SourceOffsetX": "1,5"}, [{"GantryAngle": 0}]))
     folder.refuses("recon views.mha", "line 6: SourceOffsetX")
     scan(folder, CONE | {"CollimationUInf": 5})
     assert "CollimationUInf is not applied" in folder.run("info views.mha")

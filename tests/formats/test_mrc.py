@@ -111,6 +111,14 @@ def test_a_tilt_series_is_not_mirrored(folder: Folder, axis_angle: float) -> Non
     assert abs(np.median(volume)) < 0.02 and 3.7 < volume.max() < 4.8
 
 
+def test_named_axes_are_those_of_the_file(folder: Folder) -> None:
+    write(folder / "a.st", tilt_series(85), label="Tilt axis angle = 85")
+    np.savetxt(folder / "a.tlt", TILTS)
+    assert folder.run("info a.st --axes view,col,row") == folder.run("info a.st")
+    described = folder.run("info a.st --axes view,row,col")
+    assert "41 rows, 47 columns" in described and "roll -5" not in described
+
+
 def test_an_aligned_series_takes_the_refined_angles_and_not_the_old_label(folder: Folder) -> None:
     write(folder / "a_ali.mrc", tilt_series(0), 1e7, "Tilt axis angle = 85.3")
     np.savetxt(folder / "a.rawtlt", TILTS + 1)

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use raysum_io::{Acquisition, Entry, ErrorKind, Setup, Source, Span};
 
-use super::vacuum::Vacuum;
+use super::tilt_series::TiltSeries;
 use crate::error::{Result, fail};
 use crate::geometry::crop::Crop;
 use crate::geometry::defaults::Height;
@@ -22,14 +22,9 @@ pub struct Input {
     /// The array is its `projections`, with the axes in our order.
     pub acquisition: Acquisition,
     pub options: InputOptions,
-    /// What the detector of a dark-field tilt series reads beside the specimen.
-    pub vacuum: Option<f64>,
-    /// Says how the axis of a tilt series was taken, if nothing states that.
-    axis_doubt: Option<Warning>,
+    /// It is empty for any other scan.
+    pub tilt_series: TiltSeries,
 }
-
-/// The name of the layout of an electron microscope's views.
-const TILT_SERIES: &str = "tilt series";
 
 impl Input {
     pub fn open(path: &Path, options: &InputOptions) -> Result<Self> {
@@ -54,27 +49,15 @@ impl Input {
         if named > 0 && named != shape.len() {
             fail!([axes] " names {named} axes, but {name} has the shape {shape:?}");
         }
-        // These layouts store their axes in any order, and the order that a user names is that of the file.
-        if named > 0 && matches!(acquisition.layout, Some("CIL" | TILT_SERIES)) {
+        // This layout stores its axes in any order, and the order that a user names is that of the file.
+        if named > 0 && acquisition.layout == Some("CIL") {
             acquisition.projections = source.select(Some(acquisition.projections.key()))?;
         }
-        acquisition.projections = in_our_order(&acquisition.projections, &options.axes)?;
-        let mut vacuum = None;
-        let mut axis_doubt = None;
-        if acquisition.layout == Some(TILT_SERIES) {
-            let found = Vacuum::find(&mut source, &acquisition.projections)?;
-            let is_axis_stated = named > 0 || acquisition.setup.detector_roll.is_some();
-            vacuum = found.at_sides;
-            if !is_axis_stated && found.suggests_horizontal_axis() {
-                acquisition.projections = acquisition.projections.transposed(&[0, 2, 1])?;
-                vacuum = found.at_ends;
-                axis_doubt = Some(warning!(Axes:
-                    "the file does not state the tilt axis; it is taken as horizontal, since the specimen reaches in from a side; "
-                    "if it is vertical, give " [axes = "view,row,col"]));
-            } else if !is_axis_stated {
-                axis_doubt = Some(warning!(Axes:
-                    "the file does not state the tilt axis; it is taken as vertical; if it is horizontal, give " [axes = "view,col,row"]));
-            }
+        let mut tilt_series = TiltSeries::default();
+        if acquisition.layout == Some(TiltSeries::LAYOUT) {
+            tilt_series = TiltSeries::orient(&mut source, &mut acquisition, &options.axes)?;
+        } else {
+            acquisition.projections = in_our_order(&acquisition.projections, &options.axes)?;
         }
         if let Some(sizes) = acquisition.projections.voxel().filter(|_| acquisition.setup.pitch.is_empty()) {
             // The rows of a single sinogram are its views.
@@ -83,7 +66,7 @@ impl Input {
         for field in [&mut acquisition.flats, &mut acquisition.darks].into_iter().flatten() {
             *field = in_our_order(field, &options.axes)?;
         }
-        Ok(Self { path, source, acquisition, options: options.clone(), vacuum, axis_doubt })
+        Ok(Self { path, source, acquisition, options: options.clone(), tilt_series })
     }
 
     pub fn entry(&self) -> &Entry {
@@ -125,7 +108,7 @@ impl Input {
         let missing = self.entry().missing_frame();
         doubts
             .chain(missing.map(|name| warning!(MissingFrame: "the frame {name} is missing from the series")))
-            .chain(self.axis_doubt.clone())
+            .chain(self.tilt_series.axis_doubt.clone())
             .collect()
     }
 

@@ -6,4 +6,4 @@ mod field_kind;
 pub mod finite;
 pub mod input;
 pub mod reader;
-mod vacuum;
+mod tilt_series;

@@ -73,7 +73,7 @@ impl Reader {
         }
         let mut options = options.clone();
         if options.kind.is_none() && kind == DataKind::LineIntegrals {
-            options.air = options.air.or(input.vacuum.map(Air::Level));
+            options.air = options.air.or(input.tilt_series.vacuum.map(Air::Level));
         }
         Ok(Self {
             input,

@@ -140,12 +140,13 @@ impl Header {
         (is_size(width) && is_size(height)).then_some([width, height, depth])
     }
 
-    /// In ångströms. Files without the mark `MAP` have no origin.
+    /// In ångströms. Files without the mark `MAP` have no origin, and that of a stack of images only records how they were cropped.
     pub fn space(&self) -> Space {
         let step = |(axis, size): (i32, f64)| (1..=3).map(|own| if own == axis.abs() { size } else { 0.0 }).collect();
         let steps = self.axes().into_iter().zip(self.voxel().unwrap_or([1.0; 3])).map(step).collect();
         let origin = [196, 200, 204].map(|offset| self.0.float(offset));
-        Space { steps, origin: if Self::is_marked(&self.0.bytes) { origin.to_vec() } else { Vec::new() } }
+        let is_volume = self.0.int(88) != 0;
+        Space { steps, origin: if is_volume && Self::is_marked(&self.0.bytes) { origin.to_vec() } else { Vec::new() } }
     }
 
     /// The lines of text in which each program says what it did, the earliest first.

@@ -49,7 +49,7 @@ impl Format for Mrc {
         let logged = Logged::read(path, &header)?;
         entry.voxel = voxel(&header, &logged);
         entry.rows_rise = header.axes()[1] > 0;
-        entry.space_doubt = header.space().doubt(&entry.shape, ["directions", "origin"]);
+        entry.doubts.extend(header.space().doubt(&entry.shape, ["directions", "origin"]));
         // This is how our own files of integers state what their values stand for.
         let rescale = header.labels().into_iter().find(|label| label.starts_with("value = "));
         entry.doubts.extend(rescale.map(|label| format!("the file's label {:?} is not applied", label.trim_end())));

@@ -35,8 +35,6 @@ pub(super) fn acquisition(contents: &mut Contents, key: Option<&str>) -> Result<
         return Ok(Some(Acquisition { projections, doubts, ..Acquisition::default() }));
     }
 
-    // The origin of a series only records how its images were cropped.
-    projections.space_doubt = None;
     if !projections.rows_rise {
         projections.mirrored = vec![1];
     }

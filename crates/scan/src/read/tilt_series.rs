@@ -1,10 +1,11 @@
 //! Where a dark-field tilt series shows vacuum. That tells two things that its file does not: the detector's offset, and for a needle
 //! the direction of the axis.
 
-use raysum_io::{Entry, Source, Span};
+use raysum_io::{Acquisition, Entry, Source, Span};
 
 use crate::error::Result;
 use crate::prepare::lost::quantile;
+use crate::record::warning::{Warning, warning};
 
 /// The most rows and columns that are looked at.
 const MOST_CELLS: usize = 256;
@@ -15,17 +16,58 @@ const LEAST_CELLS: usize = 8;
 /// An edge is in vacuum if nearly all of it lies within this share of the frame's contrast from its darkest part.
 const MOST_SIGNAL: f64 = 0.1;
 
+/// What the images of a tilt series show of it.
+#[derive(Debug, Default)]
+pub struct TiltSeries {
+    /// What a dark-field detector reads beside the specimen.
+    pub vacuum: Option<f64>,
+    /// Says how the axis was taken, if nothing states that.
+    pub axis_doubt: Option<Warning>,
+}
+
+impl TiltSeries {
+    pub const LAYOUT: &str = "tilt series";
+
+    /// Makes the axis of a scan's projections vertical: by the order of the file's `axes` if a user names one, or else as the
+    /// file states it, or else as the images suggest.
+    pub fn orient(source: &mut Source, scan: &mut Acquisition, axes: &[usize]) -> Result<Self> {
+        if !axes.is_empty() {
+            let named = source.select(None)?.transposed(axes)?;
+            // The file's roll belongs to its own order of the axes.
+            if named != scan.projections.transposed(&[0, 1, 2])? {
+                scan.projections = named;
+                scan.setup.detector_roll = None;
+            }
+        }
+        let found = Vacuum::find(source, &scan.projections)?;
+        if !axes.is_empty() || scan.setup.detector_roll.is_some() {
+            return Ok(Self { vacuum: found.at_sides, axis_doubt: None });
+        }
+        // A needle on a horizontal axis reaches in from a side, and clears both ends.
+        if found.at_sides.is_none() && found.at_ends.is_some() {
+            scan.projections = scan.projections.transposed(&[0, 2, 1])?;
+            let doubt = warning!(Axes:
+                "the file does not state the tilt axis; it is taken as horizontal, since the specimen reaches in from a side; "
+                "if it is vertical, give " [axes = "view,row,col"]);
+            return Ok(Self { vacuum: found.at_ends, axis_doubt: Some(doubt) });
+        }
+        let doubt = warning!(Axes:
+            "the file does not state the tilt axis; it is taken as vertical; if it is horizontal, give " [axes = "view,col,row"]);
+        Ok(Self { vacuum: found.at_sides, axis_doubt: Some(doubt) })
+    }
+}
+
 /// The level of the vacuum along each pair of edges, if both show nothing else in the first, the middle and the last view.
-pub struct Vacuum {
+struct Vacuum {
     /// Along the first and the last column.
-    pub at_sides: Option<f64>,
+    at_sides: Option<f64>,
     /// Along the first and the last row.
-    pub at_ends: Option<f64>,
+    at_ends: Option<f64>,
 }
 
 impl Vacuum {
     /// Looks at projections of the shape `[view, row, col]`.
-    pub fn find(source: &mut Source, projections: &Entry) -> Result<Self> {
+    fn find(source: &mut Source, projections: &Entry) -> Result<Self> {
         let (views, rows, cols) = match *projections.shape() {
             [views, rows, cols] if rows.min(cols) >= LEAST_CELLS => (views, rows, cols),
             _ => return Ok(Self { at_sides: None, at_ends: None }),
@@ -51,10 +93,5 @@ impl Vacuum {
         let median =
             |levels: Vec<Option<f64>>| Some(quantile(&mut levels.into_iter().collect::<Option<Vec<_>>>()?, 0.5));
         Ok(Self { at_sides: median(at_sides), at_ends: median(at_ends) })
-    }
-
-    /// Whether the specimen reaches in from a side and clears both ends, as a needle on a horizontal axis does.
-    pub fn suggests_horizontal_axis(&self) -> bool {
-        self.at_sides.is_none() && self.at_ends.is_some()
     }
 }
