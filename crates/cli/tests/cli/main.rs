@@ -33,3 +33,4 @@ mod support;
 mod survey;
 mod sweeps;
 mod tuning;
+mod zeiss;

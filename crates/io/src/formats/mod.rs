@@ -1,11 +1,15 @@
 //! The formats, and the lists through which the rest of the crate finds them.
 
+#[cfg(feature = "dicom")]
+mod dicom;
 mod folder;
 mod foreign;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mat;
+mod metaimage;
 mod metaimage_write;
+mod mrc;
 mod mrc_write;
 mod nikon;
 mod npy;
@@ -13,9 +17,11 @@ mod npz;
 mod nrrd;
 mod png;
 mod raw;
+mod rtk;
 mod tiff;
 #[cfg(feature = "zarr")]
 mod zarr;
+mod zeiss;
 
 use std::path::Path;
 
@@ -37,6 +43,12 @@ pub(crate) const READ: Formats = Formats(&[
     &npz::Npz,
     &png::Png,
     &nrrd::Nrrd,
+    #[cfg(feature = "dicom")]
+    &dicom::Dicom,
+    &mrc::Mrc,
+    &metaimage::MetaImage,
+    &rtk::Rtk,
+    &zeiss::Zeiss,
     &foreign::Foreign,
     &nikon::Nikon,
     #[cfg(feature = "zarr")]

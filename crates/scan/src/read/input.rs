@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use raysum_io::{Acquisition, Entry, ErrorKind, Setup, Source, Span};
 
+use super::tilt_series::TiltSeries;
 use crate::error::{Result, fail};
 use crate::geometry::crop::Crop;
 use crate::geometry::defaults::Height;
@@ -21,6 +22,8 @@ pub struct Input {
     /// The array is its `projections`, with the axes in our order.
     pub acquisition: Acquisition,
     pub options: InputOptions,
+    /// It is empty for any other scan.
+    pub tilt_series: TiltSeries,
 }
 
 impl Input {
@@ -50,7 +53,12 @@ impl Input {
         if named > 0 && acquisition.layout == Some("CIL") {
             acquisition.projections = source.select(Some(acquisition.projections.key()))?;
         }
-        acquisition.projections = in_our_order(&acquisition.projections, &options.axes)?;
+        let mut tilt_series = TiltSeries::default();
+        if acquisition.layout == Some(TiltSeries::LAYOUT) {
+            tilt_series = TiltSeries::orient(&mut source, &mut acquisition, &options.axes)?;
+        } else {
+            acquisition.projections = in_our_order(&acquisition.projections, &options.axes)?;
+        }
         if let Some(sizes) = acquisition.projections.voxel().filter(|_| acquisition.setup.pitch.is_empty()) {
             // The rows of a single sinogram are its views.
             acquisition.setup.pitch = sizes[..acquisition.projections.shape().len() - 1].to_vec();
@@ -58,7 +66,7 @@ impl Input {
         for field in [&mut acquisition.flats, &mut acquisition.darks].into_iter().flatten() {
             *field = in_our_order(field, &options.axes)?;
         }
-        Ok(Self { path, source, acquisition, options: options.clone() })
+        Ok(Self { path, source, acquisition, options: options.clone(), tilt_series })
     }
 
     pub fn entry(&self) -> &Entry {
@@ -100,6 +108,7 @@ impl Input {
         let missing = self.entry().missing_frame();
         doubts
             .chain(missing.map(|name| warning!(MissingFrame: "the frame {name} is missing from the series")))
+            .chain(self.tilt_series.axis_doubt.clone())
             .collect()
     }
 
