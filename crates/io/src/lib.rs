@@ -50,6 +50,7 @@ mod nikon_angles;
 mod output;
 mod per_view;
 mod picture;
+mod scanner;
 mod scratch;
 mod setup;
 mod source;

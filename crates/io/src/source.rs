@@ -15,6 +15,8 @@ use crate::{Acquisition, Entry, RawLayout, Result, Sample, Span, formats};
 /// | `tiff`, `png` | One grey image, or the stack of a TIFF file's pages; or each of its channels, times and series, under a key such as `c0` |
 /// | `folder` | Each series of such files, in the order of their numbers, under a key such as `raw_#.tif` |
 /// | `xtekct` | The projections that a Nikon header names |
+/// | `skyscan`, `pca` | The projections beside a Bruker SkyScan log, or a GE or Waygate header |
+/// | `tescan` | The projections, flat fields and dark fields beside Tescan's settings |
 /// | `hdf5` | Every dataset, through links and virtual datasets |
 /// | `mat` | MATLAB's arrays as MATLAB indexes them, with keys such as `scan/sinogram` for the fields of a struct |
 /// | `nrrd`, `raw` | One array |
@@ -89,7 +91,7 @@ impl Source {
     }
 
     /// The scan in this source. It recognises Data Exchange, NeXus NXtomo, the Core Imaging Library's NeXus files, the MATLAB structs
-    /// of the Finnish Inverse Problems Society, Nikon's headers, and series of images whose flat and dark fields are named so.
+    /// of the Finnish Inverse Problems Society, the headers of Nikon, Bruker, GE and Tescan, and series of images whose flat and dark fields are named so.
     /// Anything else is the array that [`select`](Self::select) gives.
     ///
     /// `key` names the projections, or the group of one scan among several.

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use raysum_io::{Acquisition, AngleValues, BeamKind, Center, Entry, Setup, Source};
+use raysum_io::{Acquisition, AngleValues, BeamKind, Center, Entry, GeometryFile, Setup, Source};
 use raysum_scan::inspect::{Described, Inspection, Values};
 use raysum_scan::text::{rounded, sizes};
 use raysum_scan::{CenterFrom, Error, ErrorKind, Result};
@@ -22,8 +22,11 @@ pub fn run(request: &Request) -> Result<()> {
         opened => opened?,
     };
     line("file", format_args!("{} ({})", path.display(), source.format()))?;
-    if source.format() == "xtekct" && source.entries().is_empty() {
-        describe_setup(&Setup::read(path)?)?;
+    if source.entries().is_empty()
+        && let Ok(header) = GeometryFile::read(path)
+    {
+        describe_setup(&header.setup)?;
+        header.doubts.iter().try_for_each(|doubt| line("note", doubt))?;
         return line("needed", "the projections: put the scan's numbered TIFF files beside the header");
     }
     list_arrays(&source)?;

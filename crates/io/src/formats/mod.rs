@@ -1,7 +1,9 @@
 //! The formats, and the lists through which the rest of the crate finds them.
 
+mod bruker;
 mod folder;
 mod foreign;
+mod ge;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mat;
@@ -11,6 +13,7 @@ mod npz;
 mod nrrd;
 mod png;
 mod raw;
+mod tescan;
 mod tiff;
 
 use std::path::Path;
@@ -35,6 +38,9 @@ pub(crate) const READ: Formats = Formats(&[
     &nrrd::Nrrd,
     &foreign::Foreign,
     &nikon::Nikon,
+    &ge::Ge,
+    &bruker::Bruker,
+    &tescan::Tescan,
     &folder::Folder,
 ]);
 

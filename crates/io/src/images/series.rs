@@ -90,9 +90,16 @@ impl Name {
 
 /// Every series among the files that have one of the extensions.
 pub(crate) fn in_folder(folder: &Path, extensions: &[&str]) -> Result<Vec<Series>> {
+    among(folder, extensions, &|_| true)
+}
+
+/// The same, among the files whose name without its extension `is_member`.
+pub(crate) fn among(folder: &Path, extensions: &[&str], is_member: &dyn Fn(&str) -> bool) -> Result<Vec<Series>> {
     let mut groups = BTreeMap::<Pattern, Vec<Name>>::new();
     for item in fs::read_dir(folder).map_err(Error::reading)? {
-        if let Some(name) = Name::new(item.map_err(Error::reading)?.path(), extensions) {
+        if let Some(name) = Name::new(item.map_err(Error::reading)?.path(), extensions)
+            && name.text.rsplit_once('.').is_some_and(|(stem, _)| is_member(stem))
+        {
             groups.entry(name.pattern()).or_default().push(name);
         }
     }

@@ -28,6 +28,12 @@ pub struct Acquisition {
     pub are_counts: bool,
     /// The geometry, as far as the file states it.
     pub setup: Setup,
+    /// Whether the sense of rotation and the centre are only what is usual for this make of scanner, or what its motors read.
+    /// Data that clearly contradict them are then to be believed.
+    pub is_nominal: bool,
+    /// The columns by which the detector was moved for each view, where the scanner usually undoes that in the frames that it
+    /// saves. They are shifts of the views, of either sign, only if the frames still show them.
+    pub detector_moves: Vec<f64>,
     /// What was assumed or passed over, for the user to hear of.
     pub doubts: Vec<String>,
 }

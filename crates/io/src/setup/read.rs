@@ -6,7 +6,7 @@ use super::{GeometryFile, Setup, toml_read};
 use crate::{Result, formats, text};
 
 impl GeometryFile {
-    /// Reads our TOML, or a Nikon `.xtekct` header. It may be UTF-8 or UTF-16, with keys in any letter case.
+    /// Reads our TOML, or the header of a Nikon, Bruker, GE or Tescan scanner. It may be UTF-8 or UTF-16, with keys in any letter case.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         read_any(path).map_err(|error| error.at(path))

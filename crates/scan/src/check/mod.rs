@@ -7,6 +7,7 @@ pub mod axes;
 mod center;
 mod fit;
 mod jitter;
+pub mod moves;
 mod opposites;
 pub mod rows;
 

@@ -215,7 +215,7 @@ impl Scan {
     }
 }
 
-fn negated(angles: &ViewAngles) -> ViewAngles {
+pub(super) fn negated(angles: &ViewAngles) -> ViewAngles {
     // Subtracting from zero leaves an angle of 0 without a sign.
     let values = match &angles.values {
         &AngleValues::Even { start, step, count } => AngleValues::Even { start: 0.0 - start, step: -step, count },

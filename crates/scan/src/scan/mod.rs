@@ -3,6 +3,7 @@
 mod align;
 mod check;
 pub mod file;
+mod nominal;
 mod reading;
 mod reconstruct;
 mod repair;

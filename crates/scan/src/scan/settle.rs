@@ -82,12 +82,26 @@ impl Scan {
     }
 
     fn make_survey<T: Number>(&mut self, run: &mut Run<T>) -> Result<()> {
-        let (mut survey, mut sinograms) = self.survey_rows(Setup::default(), run)?;
+        self.survey_from(&Setup::default(), run)?;
+        if let Some(corrected) = self.corrections_of_header() {
+            self.survey_from(&corrected, run)?;
+            let told = self.describe_corrections(&corrected);
+            self.survey_warnings.extend(told);
+        }
+        Ok(())
+    }
+
+    /// Surveys the scan with some parts of its geometry `known` to be other than stated.
+    fn survey_from<T: Number>(&mut self, known: &Setup, run: &mut Run<T>) -> Result<()> {
+        let (mut survey, mut sinograms) = self.survey_rows(known.clone(), run)?;
+        if let Some(shifted) = self.shifts_left_in_frames(&survey, &sinograms) {
+            (survey, sinograms) = self.survey_rows(shifted.or(known.clone()), run)?;
+        }
         if self.has_logged_shifts() {
             let (corrected, warning) = self.orient_shifts(&survey, &mut run.machine)?;
             if corrected != Setup::default() {
                 // The centre depends on the shifts.
-                (survey, sinograms) = self.survey_rows(corrected, run)?;
+                (survey, sinograms) = self.survey_rows(corrected.or(known.clone()), run)?;
             }
             self.survey_warnings.extend(warning);
         }
@@ -138,9 +152,11 @@ impl Scan {
     }
 
     /// Surveys a few rows, in the stated geometry with some parts `aligned`, and adopts the result.
-    fn survey_rows<T: Number>(&mut self, aligned: Setup, run: &mut Run<T>) -> Result<(Survey, Sinograms)> {
+    fn survey_rows<T: Number>(&mut self, mut aligned: Setup, run: &mut Run<T>) -> Result<(Survey, Sinograms)> {
+        // The survey itself holds a centre that it finds.
+        let center = aligned.center.take().or(self.stated.center);
         let geometry = self.geometry_with(aligned.clone())?;
-        let surveyed = self.reader.survey::<T>(Some(&geometry), self.stated.center, &mut run.machine)?;
+        let surveyed = self.reader.survey::<T>(Some(&geometry), center, &mut run.machine)?;
         let survey = surveyed.survey.inspect_err(|_| run.warn(surveyed.warnings.clone()))?;
         let survey = Survey { aligned, ..survey };
         self.adopt(survey.clone())?;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::header::folder_of;
+use crate::scanner::folder_of;
 use crate::{AngleValues, GeometryFile, angle_text, names, nikon_angles, text};
 
 /// Takes the angles of the scan's own list where the header's even ones do not describe it, as after a scan by the golden angle.

@@ -5,13 +5,13 @@ mod logged;
 
 use std::path::Path;
 
-use self::header::Header;
+use self::header::Xtekct;
 use crate::arrays::Arrays;
 use crate::contents::Contents;
 use crate::format::{Format, Formats, Probe};
 use crate::images::Stacks;
 use crate::layouts::Layout;
-use crate::{Acquisition, Error, ErrorKind, GeometryFile, Result, text};
+use crate::{Acquisition, GeometryFile, Result, scanner, text};
 
 pub(super) struct Nikon;
 
@@ -31,7 +31,7 @@ impl Format for Nikon {
     }
 
     fn open(&self, path: &Path, formats: Formats) -> Result<Box<dyn Arrays>> {
-        let header = Header::read(path)?;
+        let header = Xtekct::read(path)?;
         // A header whose geometry is unusable is refused before its thousands of images are opened.
         header.setup()?;
         let projections = header.projections(path, &formats.image_extensions())?;
@@ -43,30 +43,24 @@ impl Format for Nikon {
     }
 
     fn geometry(&self, path: &Path) -> Result<Option<GeometryFile>> {
-        geometry(&Header::read(path)?, path).map(Some)
+        geometry(&Xtekct::read(path)?, path).map(Some)
     }
 }
 
-fn geometry(header: &Header, path: &Path) -> Result<GeometryFile> {
+fn geometry(header: &Xtekct, path: &Path) -> Result<GeometryFile> {
     let mut stated = GeometryFile { setup: header.setup()?, doubts: header.doubts()?, ..GeometryFile::default() };
     logged::apply(path, &mut stated);
     Ok(stated)
 }
 
 fn acquisition(contents: &mut Contents, _: Option<&str>) -> Result<Option<Acquisition>> {
-    let header = Header::read(&contents.path)?;
-    let missing = "names projections that are not there; put the scan's numbered TIFF files beside it";
-    let mut projections = contents.entries().first().cloned().ok_or_else(|| Error::new(ErrorKind::Io, missing))?;
-    // The scanner may take one more frame than the header counts, which closes the turn.
-    let count = header.count("Projections")?;
-    if projections.shape.len() == 3 && projections.shape[0].checked_sub(1) == Some(count) {
-        projections = projections.picked((0..count).collect());
-    }
+    let header = Xtekct::read(&contents.path)?;
+    let projections = scanner::projections(contents, header.0.count("Projections")?)?;
     let GeometryFile { setup, doubts, .. } = geometry(&header, &contents.path)?;
     Ok(Some(Acquisition {
         layout: Some("Nikon"),
         projections,
-        white_level: header.number("WhiteLevel")?.filter(|&level| level > 0.0),
+        white_level: header.0.number("WhiteLevel")?.filter(|&level| level > 0.0),
         are_counts: true,
         setup,
         doubts,
