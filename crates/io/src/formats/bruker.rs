@@ -135,8 +135,8 @@ impl Log {
         if sod >= PARALLEL_FROM {
             return Ok(Setup { beam: Some(BeamKind::Parallel), pitch: vec![pixel; 2], ..setup });
         }
-        // Old logs lack the camera's distance. Any distance gives the same rays, since the pixel is stated at the axis.
-        let sdd = self.scan.number("Camera to Source (mm)")?.filter(|&sdd| sdd > 0.0).unwrap_or(sod);
+        // Old logs lack the camera's distance, or state 0. Any distance gives the same rays, since the pixel is stated at the axis.
+        let sdd = self.scan.number("Camera to Source (mm)")?.filter(|&sdd| sdd >= sod).unwrap_or(sod);
         let pitch = pixel * sdd / sod;
         Ok(Setup { beam: Some(BeamKind::Cone), sod: Some(sod), sdd: Some(sdd), pitch: vec![pitch; 2], ..setup })
     }

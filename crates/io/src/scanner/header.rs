@@ -11,6 +11,9 @@ const PROBED_LEN: u64 = 1 << 13;
 /// The most views, rows or columns that a geometry may have.
 const MOST_COUNT: f64 = (1 << 20) as f64;
 
+/// The largest length that a geometry may have, and the inverse of the smallest. Products of a few such numbers stay finite.
+const LARGEST: f64 = 1e12;
+
 /// The settings of a header, or of one of its sections. Keys and titles match in any letter case.
 pub(crate) struct Header(Vec<Line>);
 
@@ -83,7 +86,7 @@ impl Header {
     /// The scanners' software writes in its user's locale, and never groups thousands.
     pub fn number(&self, key: &str) -> Result<Option<f64>> {
         let Some((line, text)) = self.line(key) else { return Ok(None) };
-        let number = text.replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite());
+        let number = text.replace(',', ".").parse().ok().filter(|number: &f64| number.abs() <= LARGEST);
         number
             .map(Some)
             .ok_or_else(|| Error::malformed(format!("line {line}: {key} is {text:?}, not a number; correct it")))
@@ -96,7 +99,7 @@ impl Header {
 
     pub fn positive(&self, key: &str) -> Result<f64> {
         let lacking = || Error::malformed(format!("has no {key} above 0; the header may be cut off, so copy it again"));
-        self.number(key)?.filter(|&number| number > 0.0).ok_or_else(lacking)
+        self.number(key)?.filter(|&number| number >= 1.0 / LARGEST).ok_or_else(lacking)
     }
 
     pub fn count(&self, key: &str) -> Result<usize> {

@@ -11,5 +11,6 @@ mod forks;
 mod names;
 mod outputs;
 mod pictures;
+mod scanners;
 mod series;
 mod setups;
