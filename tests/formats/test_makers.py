@@ -1,7 +1,8 @@
 """Scans that are simulated behind the real headers of Bruker, GE and Tescan scanners.
 
-The laboratory is right-handed, with the beam along y and z up. A frame is seen from the source, with its top row first. The numbers of
-each scanner are typed in here from its header. To keep the scans small, a copy of the header has fewer and larger cells and fewer views.
+The laboratory is right-handed, with the beam along y and z up. A frame is seen from the source, with its top row first.
+The numbers of each scanner are typed in here from its header. To keep the scans small, a copy of the header has fewer
+and larger cells, and fewer views.
 """
 
 import os
@@ -19,7 +20,8 @@ SKYSCAN_1173 = "MML0514A_gg_lumbar1_al_26.8um_2k_"
 GE = "FEG230530_409"
 XRE = "Acquisition settings XRE.txt"
 
-# Each has a centre, a radius and an attenuation, in units of the field's radius. No mirror maps the three small ones onto themselves.
+# Each has a centre, a radius and an attenuation, in units of the field's radius.
+# No mirror maps the three small ones onto themselves.
 BALLS = [
     ((0, 0, 0), 0.62, 0.5),
     ((0.35, 0, 0.05), 0.14, 1.0),
@@ -96,7 +98,7 @@ def assert_right(folder: Folder, header: str, scanner: Scanner, flags: str = "")
     is_clear = (np.abs(depths).min(0) > 3 / scanner.cols) & (depths[0] > 0)
     assert np.sqrt(np.mean((values - truth)[is_clear] ** 2)) < 0.06
 
-    # The small balls are told by their values alone, and have the same hand in columns, rows and slices as in the laboratory.
+    # The small balls are told by their values alone, and must have the same hand in the stack as in the laboratory.
     found = [np.median(np.argwhere(abs(values - 0.5 - value) < 0.15), axis=0) for _, _, value in BALLS[1:]]
     middle = np.argwhere(values > 0.25).mean(0)
     in_stack = np.linalg.det([(place - middle)[::-1] for place in found])
@@ -164,17 +166,19 @@ def test_nikon_keeps_its_even_steps_beside_a_list_with_one_more_angle(folder: Fo
     assert said["angles"].startswith("1570, from -40.20631 in steps of -0.2299575") and "note" not in said
 
 
-def test_skyscan_1173(folder: Folder) -> None:
+@pytest.mark.parametrize("is_usual", [True, False])
+def test_skyscan_1173(folder: Folder, is_usual: bool) -> None:
     sizes = {"Number of Columns": 70, "Number of Rows": 70, "Optical Axis (line)": 34}
     pixels = dict.fromkeys(["Image Pixel Size (um)", "Scaled Image Pixel Size (um)"], 32 * 26.844857)
     views = {"Number of Files": 120, "Rotation Step (deg)": 2}
     header = copy_header(folder, f"bruker/{SKYSCAN_1173}.log", sizes | pixels | views)
     scanner = Scanner(197.738, 364, 70, 70, 32 * 0.026844857 * 364 / 197.738, 35.3, 35, -2.0 * np.arange(120))
+    scanner = scanner if is_usual else replace(scanner, turns=-scanner.turns)
     scanner.write(folder, SKYSCAN_1173 + "{:04d}.tif", 55000)
     for other in ["_arc", "_pp1", "_rec0001", "_rec0002"]:
         tifffile.imwrite(folder / f"{SKYSCAN_1173}{other}.tif", np.zeros((9, 9), "u1"))
     warnings = assert_right(folder, header, scanner)
-    assert_as_stated(warnings)
+    assert ("angles are negated" not in warnings) == is_usual
     assert "Image Rotation of 0.17" in warnings and "Beam Hardening Correction (%) of 15" in warnings
 
 
@@ -192,7 +196,7 @@ def test_one_part_of_a_skyscan_1272(folder: Folder) -> None:
 
 
 def write_ge(folder: Folder, binning: int, follows: int) -> tuple[Scanner, np.ndarray]:
-    """Every tenth view on 80 x 64 cells, each of which joins `binning` pixels. The pictures follow the detector's moves by this sign."""
+    """Every tenth view on 80 x 64 cells of `binning` pixels. The pictures follow the detector's moves by a sign."""
     voxels = dict.fromkeys(["VoxelSizeX", "VoxelSizeY"], binning * 0.01029065)
     cells = {"DimX": 80, "DimY": 64, "cx": 39.5, "cy": 31.5, "CalibValue": 1.141}
     copy_header(folder, f"ge/{GE}.pca", voxels | cells | {"NumberImages": 130})
@@ -224,6 +228,18 @@ def test_ge_whose_images_still_shift(folder: Folder, follows: int, removed: str)
     (folder / f"{GE}.{removed}").unlink()
     assert_as_stated(assert_right(folder, f"{GE}.pca", scanner))
     np.testing.assert_allclose(folder.report()["view_shifts"], np.c_[shifts, 0 * shifts], atol=1e-9)
+
+
+def test_ge_whose_panel_has_a_pattern(folder: Folder) -> None:
+    """Where the scanner has shifted the pictures back, the panel's own pattern moves instead."""
+    write_ge(folder, 1, follows=0)
+    gains = np.random.default_rng(3).normal(1, 0.02, 90)
+    for line in (folder / f"{GE}.pcp").read_text("latin-1").splitlines()[2:]:
+        cells = line.split("\t")
+        path = folder / f"{GE}{int(cells[0]):05d}.tif"
+        tifffile.imwrite(path, (tifffile.imread(path) * gains[5 + int(cells[9]) :][:80]).astype("u2"))
+    folder.compute(f"recon {GE}.pca --slices 32:33")
+    assert folder.report()["view_shifts"] is None
 
 
 TESCAN = Scanner(149.99997, 599.999432, 80, 79, 3.6, 39.9965, 39.5005, np.linspace(0, 360, 120))
