@@ -1,9 +1,11 @@
 //! The formats, and the lists through which the rest of the crate finds them.
 
+mod bruker;
 #[cfg(feature = "dicom")]
 mod dicom;
 mod folder;
 mod foreign;
+mod ge;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod mat;
@@ -18,6 +20,7 @@ mod nrrd;
 mod png;
 mod raw;
 mod rtk;
+mod tescan;
 mod tiff;
 #[cfg(feature = "zarr")]
 mod zarr;
@@ -53,6 +56,9 @@ pub(crate) const READ: Formats = Formats(&[
     &nikon::Nikon,
     #[cfg(feature = "zarr")]
     &zarr::Zarr,
+    &ge::Ge,
+    &bruker::Bruker,
+    &tescan::Tescan,
     &folder::Folder,
 ]);
 
