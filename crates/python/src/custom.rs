@@ -9,10 +9,11 @@ use raysum::Workspace;
 use raysum::projector::Projector;
 use raysum::recipe::{Custom, Estimates};
 use raysum::solver::Progress;
-use raysum_scan::{Control, Gpu};
+use raysum_scan::{Control, Gpu, Start};
 
 use crate::array::{Float, Object, Owned, in_precision_of, with_inputs, with_slices};
 use crate::callables::GivenProjector;
+use crate::failure::raise;
 use crate::geometry::Scan;
 use crate::host::{self, Callable};
 use crate::operator::scratch;
@@ -53,6 +54,7 @@ fn reconstruct<T: Float>(
     out: &Object,
 ) -> PyResult<Findings> {
     let options = choices.options()?;
+    options.check().map_err(raise)?;
     with_slices::<T, 2, _>(out, inputs, |volume, [data, weights]| {
         host::run(out.py(), choices.threads, |host| {
             let geometry = scan.geometry()?;
@@ -61,6 +63,11 @@ fn reconstruct<T: Float>(
             settings.device = gpu.as_ref().map(Gpu::device);
             settings.fetches_iterates = parts.callback.is_some();
             settings.weights = weights;
+            let start = match &options.start {
+                Some(Start::Values { values, .. }) => Some(Vec::from_iter(values.iter().map(|&value| T::of(value)))),
+                _ => None,
+            };
+            settings.start = start.as_deref();
             let mut observer = |progress: &Progress, image: &[T]| {
                 let scale = T::of(progress.data_scale.unwrap_or(1.0));
                 let in_data_units = || Owned::new(image.iter().map(|&value| scale * value).collect());

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use raysum::prox::Bounds;
-use raysum_scan::{Control, LineIntegrals, Observer, ReconOptions, Step};
+use raysum_scan::{Control, ExportOptions, LineIntegrals, Observer, ReconOptions, Record, Sink, Start, Step, Volume};
 
-use crate::array::{Float, Object, Owned, in_precision_of, with_slices};
+use crate::array::{Float, Object, Owned, in_precision_of, with_slice, with_slices};
 use crate::failure::raise;
 use crate::geometry::Scan;
 use crate::host::{self, Callable, Host};
@@ -19,6 +19,9 @@ use crate::report::Findings;
 pub struct Choices {
     iterations: Option<usize>,
     strength: Option<f64>,
+    weight: Option<f64>,
+    #[pyo3(from_py_with = start_of)]
+    start: Option<Start>,
     bounds: Option<[f64; 2]>,
     levels: Option<usize>,
     exponent: Option<f64>,
@@ -29,12 +32,23 @@ pub struct Choices {
     pub threads: Option<usize>,
 }
 
+/// A start that comes as an array of `float64`. One in a file is among the options in their syntax.
+fn start_of(array: &Object) -> PyResult<Option<Start>> {
+    if array.is_none() {
+        return Ok(None);
+    }
+    let shape = array.getattr("shape")?.extract()?;
+    with_slice(array, |values: &[f64]| Ok(Some(Start::Values { shape, values: values.into() })))
+}
+
 impl Choices {
     /// They name no threads, since the call is made in a pool of the right size.
     pub fn options(&self) -> PyResult<ReconOptions> {
         let mut options = ReconOptions::default();
         options.iterations = self.iterations;
         options.strength = self.strength;
+        options.weight = self.weight;
+        options.start.clone_from(&self.start);
         options.bounds = self.bounds.map(|[low, high]| Bounds::new(low, high)).transpose().map_err(raise)?;
         options.levels = self.levels;
         options.exponent = self.exponent;
@@ -62,6 +76,20 @@ impl<T: Float> Observer<T> for Relay<'_> {
     }
 }
 
+/// Fills an array from a run. A mask and Hounsfield units are made by the library's own sinks, and so go through one.
+pub fn fill<T: Float>(
+    mut array: &mut [T],
+    options: &ReconOptions,
+    run: impl FnOnce(&mut (dyn Sink<T> + Send)) -> raysum_scan::Result<Record>,
+) -> raysum_scan::Result<Record> {
+    if options.export == ExportOptions::default() {
+        return run(&mut array);
+    }
+    let mut converted = Volume::default();
+    let record = run(&mut converted)?;
+    array.write(0, &converted.values).map(|()| record)
+}
+
 /// Fills `out` from line integrals and their weights.
 #[pyfunction]
 pub fn reconstruct(
@@ -79,11 +107,13 @@ pub fn reconstruct(
         callback: Option<Callable>,
     ) -> PyResult<Findings> {
         let options = choices.options()?;
-        with_slices::<T, 2, _>(out, inputs, |mut volume, [data, weights]| {
+        with_slices::<T, 2, _>(out, inputs, |volume, [data, weights]| {
             host::run(out.py(), choices.threads, |host| {
                 let rays = LineIntegrals::new(&scan.0, data.unwrap_or_default())?;
                 let rays = weights.map_or(Ok(rays), |weights| rays.with_weights(weights))?;
-                let record = rays.reconstruct_into(&options, &mut volume, &mut Relay { host, callback })?;
+                let record = fill(volume, &options, |sink| {
+                    rays.reconstruct_into(&options, sink, &mut Relay { host, callback })
+                })?;
                 Ok(Findings::from(&record))
             })
         })

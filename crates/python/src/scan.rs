@@ -11,8 +11,8 @@ use raysum_scan::{Error, RunOptions, Scan, ScanOptions, Sink, Survey, Volume};
 use crate::array::{Float, Object, Owned, with_slices};
 use crate::files::lock;
 use crate::geometry::to_toml;
-use crate::host::{self, Callable};
-use crate::reconstruct::{Choices, Relay};
+use crate::host::{self, Callable, Host};
+use crate::reconstruct::{Choices, Relay, fill};
 use crate::report::Findings;
 
 /// All that another process needs to open the same scan.
@@ -158,18 +158,18 @@ impl OpenScan {
         callback: Option<Callable>,
     ) -> PyResult<(Option<Owned>, Findings)> {
         let options = choices.options()?;
-        let run = |sink: &mut (dyn Sink<T> + Send)| {
-            let record = host::run(py, choices.threads, |host| {
-                lock(&self.0).reconstruct_into(&options, sink, &mut Relay { host, callback })
-            })?;
-            Ok(Findings::from(&record))
+        let run = |host: &Host, sink: &mut (dyn Sink<T> + Send)| {
+            lock(&self.0).reconstruct_into(&options, sink, &mut Relay { host, callback })
         };
         if let Some(out) = out {
-            return Ok((None, with_slices::<T, 0, _>(out, [], |mut values, []| run(&mut values))?));
+            let record = with_slices::<T, 0, _>(out, [], |values, []| {
+                host::run(py, choices.threads, |host| fill(values, &options, |sink| run(host, sink)))
+            })?;
+            return Ok((None, Findings::from(&record)));
         }
         let mut volume = Volume::default();
-        let findings = run(&mut volume)?;
-        Ok((Some(Owned::shaped(volume.values, &volume.layout.shape)), findings))
+        let record = host::run(py, choices.threads, |host| run(host, &mut volume))?;
+        Ok((Some(Owned::shaped(volume.values, &volume.layout.shape)), Findings::from(&record)))
     }
 }
 

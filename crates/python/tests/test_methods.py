@@ -156,3 +156,28 @@ def test_mistakes_are_named() -> None:
         raysum.solve(raysum.Operator(lambda x: x * np.nan, lambda y: y, 3, 3), np.ones(3), "sirt")
     with pytest.raises(OSError, match="a --c.npy"):
         raysum.read("a --c.npy")
+
+
+def test_a_weight_and_a_start_reach_the_method(tmp_path: Path) -> None:
+    scan = raysum.Geometry(detector=24, angles_deg=np.arange(3) * 60.0, size=16)
+    truth = np.zeros((16, 16))
+    truth[4:9, 6:12] = 1
+    data = raysum.Projector(scan).forward(truth)
+    np.save(tmp_path / "start.npy", truth)
+    for keywords in [{"start": truth}, {"start": tmp_path / "start.npy"}, {"start": truth, "projector": raysum.Projector(scan)}]:
+        report = {}
+        image = raysum.reconstruct(data, scan, "tv", weight=0, iterations=3, report=report, **keywords)
+        np.testing.assert_allclose(image, truth, atol=1e-6)
+        assert (report["weight"], report["start"]) == (0, "given")
+    with pytest.raises(ValueError, match="has the shape"):
+        raysum.reconstruct(data, scan, "tv", start=truth[1:])
+    with pytest.raises(ValueError, match="cannot be used with"):
+        raysum.reconstruct(data, scan, "tv", weight=1, strength=2)
+
+
+def test_an_array_takes_a_mask_and_hounsfield_units() -> None:
+    scan = raysum.Geometry(detector=32, angles_deg=np.arange(90) * 2.0)
+    chords = 2 * np.sqrt(np.maximum(0, 100 - (np.arange(32) - 15.5) ** 2))
+    image = raysum.reconstruct(np.tile(0.04 * chords, (90, 1)), scan, mask=True, water=0.02)
+    assert image[0, 0] == -1000
+    assert image[14:18, 14:18].mean() == pytest.approx(1000, abs=20)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -34,13 +35,13 @@ from .prior import _native as native_prior
 Filter = Literal["ram-lak", "shepp-logan", "cosine", "hamming", "hann"]
 
 # The keywords that go to the extension as numbers, and those that go in the syntax of their options.
-_NUMBERS = ["iterations", "strength", "levels", "exponent", "metal", "slab", "threads"]
+_NUMBERS = ["iterations", "strength", "weight", "levels", "exponent", "metal", "slab", "threads"]
 _SPELT = ["method", "misfit", "shape", "fill", "frame", "filter", "padding", "projector", "slices", "memory"]
 _SPELT += ["restore", "restore_strength", "blur", "crosstalk", "module", "complete", "outline", "missing", "region"]
-_SPELT += ["device", "scratch"]
+_SPELT += ["device", "scratch", "mask", "water"]
 # The keywords that cut the scan into parts or repair it, which a run with the user's own parts does not do.
 _STAGES = ["slab", "slices", "memory", "restore", "restore_strength", "blur", "crosstalk", "module", "complete"]
-_STAGES += ["outline", "missing", "region", "scratch"]
+_STAGES += ["outline", "missing", "region", "scratch", "mask", "water"]
 # A keyword at its default is not given, so a method that has no use for it does not warn of it.
 _DEFAULTS = {"strength": 1.0, "misfit": "l2", "shape": "free", "fill": "tv"}
 
@@ -80,6 +81,8 @@ def reconstruct(
     *,
     iterations: int | None = None,
     strength: float = 1.0,
+    weight: float | None = None,
+    start: ArrayLike | PathLike | None = None,
     bounds: Bounds | None = None,
     weights: ArrayLike | None = None,
     levels: int | None = None,
@@ -107,6 +110,8 @@ def reconstruct(
     outline: float | tuple[float, float] | None = None,
     missing: PathLike | None = None,
     region: tuple[float, float, float] | None = None,
+    mask: bool = False,
+    water: float | None = None,
     dtype: DTypeLike | None = None,
     callback: Callback | None = None,
     report: dict[str, Any] | None = None,
@@ -126,6 +131,9 @@ def reconstruct(
         method: One of `methods`.
         iterations: Exactly this many, unless the solver converges first.
         strength: A factor on the automatic weight of the penalty.
+        weight: The weight of the penalty itself, as a `report` gives it. The rays' statistical ones are `weights`.
+        start: The first image of an iterative method, as an array or a file. It has the shape of the volume, or of the
+            `slices`.
         bounds: ``(low, high)``, with ``None`` for no bound. Most iterative methods default to ``(0, None)``.
         weights: For each ray of an array, in proportion to its photons. Zero leaves a ray out.
         padding: What FBP assumes beyond the detector. By default it is ``edge`` if the object is wider than that.
@@ -165,10 +173,13 @@ def choices(keywords: Mapping[str, Any]) -> dict[str, Any]:
     given = {
         name: None if name in _DEFAULTS and value == _DEFAULTS[name] else value for name, value in keywords.items()
     }
+    start = keywords["start"]
+    is_file = isinstance(start, str | bytes | os.PathLike)
     return {name: given[name] for name in _NUMBERS} | {
+        "start": None if is_file or start is None else borrowed("the start", start, np.shape(start), np.dtype(float)),
         "bounds": None if given["bounds"] is None else limits(given["bounds"]),
         "materials": list(keywords["materials"]),
-        "spelt": spelt({name: given[name] for name in _SPELT}),
+        "spelt": spelt({name: given[name] for name in _SPELT} | {"start": start if is_file else None}),
     }
 
 
@@ -212,8 +223,10 @@ def has_own_parts(keywords: Mapping[str, Any]) -> bool:
 
 def _with_own_parts(rays: Array, weights: Array | None, geometry: AnyGeometry, keywords: dict[str, Any]) -> Array:
     for name in _STAGES:
-        if keywords[name] is not None:
+        if keywords[name] is not None and keywords[name] is not False:
             raise ValueError(f"{name} does not go with your own projector or prior")
+    if keywords["start"] is not None:
+        keywords = keywords | {"start": borrowed("the start", keywords["start"], geometry.volume_shape, rays.dtype)}
     projector = None
     if isinstance(keywords["projector"], Projector | OwnProjector):
         projector = keywords["projector"]._native_projector()
