@@ -118,7 +118,10 @@ def test_floats_are_kept(folder: Folder, name: str, is_2d: bool, flags: str) -> 
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("dtype", ["uint8", "uint16"])
-def test_integers_turn_back_into_values(folder: Folder, volume: np.ndarray, name: str, dtype: str) -> None:
+def test_integers_turn_back_into_values(folder: Folder, name: str, dtype: str) -> None:
+    np.save(folder / "a.npy", stack("f4"))
+    folder.run(f"{RECON} -o v.npy --slab 7")
+    volume = np.load(folder / "v.npy")
     done = folder.attempt(f"{RECON} -o {name} --output-type {dtype} --window -20:35.5 --slab 7 --report report.json")
     opened = open_any(folder / name)
     assert opened.stored.dtype == ("int8" if (name, dtype) == ("v.mrc", "uint8") else dtype) and opened.unit == "1/mm"
@@ -267,7 +270,7 @@ def test_integers_that_are_read_again_draw_a_warning(folder: Folder, volume: np.
         ("-o v.tif --water 0", 2, "not above 0"),
         ("-o v.tif --water 1e-40", 1, "too large"),
         ("-o v.tif --output-type int4", 2, "uint8, uint16, float32"),
-        ("-o v.tif --output-type uint8 --scratch nowhere", 1, "give --window"),
+        ("-o v.tif --output-type uint8 --scratch nowhere", 1, "cannot keep a scratch file in nowhere"),
         ("-o s_####.png", 1, "numbered slices are TIFF"),
         ("-o s/s_#.tif", 1, "37 slices need 2 digits"),
         ("-o v.mhd", 1, ".mha"),

@@ -118,3 +118,10 @@ def test_a_file_that_comes_during_the_run_is_kept(folder: Folder, name: str, add
     (folder / added).write_text("mine")
     _, errors = run.communicate(timeout=120)
     assert run.returncode == 1 and Path(added).name in errors and (folder / added).read_text() == "mine"
+
+
+@pytest.mark.parametrize(("name", "protected"), [("v.zarr", "v.zarr"), ("s/s_###.tif", "s/s_001.tif")])
+def test_a_read_only_output_is_kept(folder: Folder, name: str, protected: str) -> None:
+    folder.run(f"{RECON} -o {name}")
+    (folder / protected).chmod(0o555)
+    assert_refused(folder, f"{RECON} -o {name}", "is read-only")

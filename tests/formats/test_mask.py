@@ -41,7 +41,7 @@ def assert_agree(mask: np.ndarray, expected: np.ndarray) -> None:
 def test_an_orbit_keeps_a_cylinder_or_cone(
     folder: Folder, is_cone: bool, center: float, center_row: float, turn: int
 ) -> None:
-    voxel = 0.9 if turn == 360 else 0.47
+    voxel = 0.47 if is_cone and turn < 360 else 0.9
     flags = f"{CONE if is_cone else ''} --center {center} --center-row {center_row}"
     mask = kept(folder, flags, np.arange(0, turn, 10), voxel)
     across, up = shadows(np.arange(0, 360, 2), is_cone, voxel)
@@ -71,9 +71,9 @@ def test_a_rolled_offset_detector_keeps_its_extended_field(folder: Folder) -> No
 def test_a_fan_keeps_the_same_circle_in_every_slice(folder: Folder, shape: str) -> None:
     np.save(folder / "a.npy", np.random.default_rng(1).random((36, 3, COLS)))
     line = f"recon a.npy --data line-integrals --angles-deg 0:10 --beam fan --sod 30 --sdd 40 --detector-shape {shape}"
-    line += f" --size {SIZE} --voxel 0.5"
+    line += f" --size {SIZE} --voxel 0.51"
     radius = 30 * np.sin(0.5 if shape == "arc" else np.arctan(0.5))
-    inside = 0.5 * np.hypot(X[0], Y[0]) <= radius
+    inside = 0.51 * np.hypot(X[0], Y[0]) <= radius
     np.testing.assert_array_equal(
         folder.compute(f"{line} --mask --slab 1"), folder.compute(f"{line} --slab 1") * inside
     )
@@ -94,6 +94,6 @@ def test_free_views_are_masked_unless_they_travel(folder: Folder) -> None:
     across, up = shadows(degrees, False, 0.9)
     expected = np.all((abs(across) <= COLS / 2) & (abs(up) <= ROWS / 2), axis=0)
     assert_agree(kept(folder, "--vectors vectors.npy --beam parallel", degrees, 0.9), expected)
-    vectors[:, 5] = degrees / 10
+    vectors[:, 5] = degrees / 20
     np.save(folder / "vectors.npy", vectors)
     folder.refuses("recon a.npy --data line-integrals --vectors vectors.npy --beam parallel --mask", "--mask needs")

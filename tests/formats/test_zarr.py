@@ -72,18 +72,24 @@ def test_a_group_in_the_layout_of_data_exchange(folder: Folder, version: int) ->
     exchange["data_dark"] = np.full((2, 37, 42), 10)
     exchange["theta"] = np.array([0, 30, 70, 110, 150.0])
     (folder / "scan.zarr/exchange/loop").symlink_to("..")
-    np.testing.assert_allclose(folder.compute("repair scan.zarr --outliers keep --air 1"), integrals, atol=1e-9)
+    np.testing.assert_allclose(folder.compute("repair scan.zarr --outliers keep --air 0"), integrals, atol=1e-9)
     assert folder.report()["angles_deg"] == pytest.approx([0, 30, 70, 110, 150])
 
 
 @pytest.mark.parametrize("version", [FormatV04(), FormatV05()])
 def test_ome_zarr_gives_its_finest_level_and_its_voxel(folder: Folder, version: Any) -> None:
     values = stack("f4")
-    axes = [{"name": "t", "type": "time"}, {"name": "c", "type": "channel"}]
-    axes += [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
     group = zarr.create_group(folder / "v.zarr", zarr_format=version.zarr_format)
-    scale = {"z": 4.0, "y": 3.0, "x": 2.0}
-    write_image(values[None, None], group, axes=axes, fmt=version, scale=scale, scale_factors=[2])
+    scale = {"t": 1.0, "c": 1.0, "z": 4.0, "y": 3.0, "x": 2.0}
+    write_image(
+        values[None, None],
+        group,
+        axes="tczyx",
+        fmt=version,
+        scale=scale,
+        axes_units=dict.fromkeys("zyx", "micrometer"),
+        scale_factors=[2],
+    )
     np.save(folder / "v.npy", values)
     expected = folder.compute(f"project v.npy {PROJECT} --voxel 0.002x0.003x0.004")
     np.testing.assert_allclose(folder.compute(f"project v.zarr {PROJECT}"), expected, atol=1e-12)

@@ -52,6 +52,9 @@ pub(super) fn survey(folder: &Path, numbering: &Numbering, count: Option<usize>)
                  remove that series, or choose another folder or name"
             ));
         }
+        if fs::metadata(folder.join(&name))?.permissions().readonly() {
+            return refuse(format!("{shown} is read-only; make it writable, or choose another folder or name"));
+        }
         survey.earlier.push(name);
     }
     Ok(survey)

@@ -24,6 +24,9 @@ pub(super) fn check(target: &Path) -> io::Result<()> {
             "it exists, and is not an OME-Zarr that raysum wrote; remove it or choose another name",
         ));
     }
+    if fs::metadata(target)?.permissions().readonly() {
+        return Err(io::Error::other("it is read-only; make it writable or choose another name"));
+    }
     check_files(target)
 }
 

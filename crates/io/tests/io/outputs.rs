@@ -1,6 +1,6 @@
 use std::{fs, io};
 
-use raysum_io::{ErrorKind, Output};
+use raysum_io::{ArrayFormat, ArrayWriter, Coding, ErrorKind, Output, OutputType, Source};
 
 use crate::files::assert_fails;
 
@@ -50,4 +50,29 @@ fn links_are_followed_and_permissions_are_the_usual_ones() {
     assert!(link.is_symlink());
     assert_eq!(fs::read(&real).unwrap(), b"new");
     assert_eq!(fresh.metadata().unwrap().permissions(), hard.metadata().unwrap().permissions());
+}
+
+#[test]
+fn an_image_may_come_row_by_row() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut coding = Coding::default();
+    coding.output_type = Some(OutputType::Uint8);
+    for (name, opened) in [("slices/s_##.tif", "slices/s_00.tif"), ("image.zarr", "image.zarr")] {
+        let output = Output::new(folder.path().join(name)).unwrap();
+        let format = ArrayFormat::of(name).unwrap();
+        let start = |window| {
+            let mut coding = coding;
+            coding.window = window;
+            ArrayWriter::<f64>::with_coding(&output, format, &[3, 2], None, coding)
+        };
+        assert_fails(start(None), ErrorKind::Shape, "integers need a window");
+        let mut writer = start(Some([-1.0, 509.0])).unwrap();
+        [[-2.0, -1.0], [1.9, 2.1], [510.0, f64::MAX]].iter().for_each(|row| writer.write(row).unwrap());
+        assert_eq!(writer.clipped(), [1, 2]);
+        writer.finish().unwrap().commit().unwrap();
+
+        let mut source = Source::open(folder.path().join(opened)).unwrap();
+        let entry = source.select(None).unwrap();
+        assert_eq!(source.read::<f32>(&entry).unwrap(), [0.0, 0.0, 1.0, 2.0, 255.0, 255.0]);
+    }
 }

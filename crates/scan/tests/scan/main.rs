@@ -1,5 +1,6 @@
 //! The pipeline as a Rust user meets it.
 
+mod exporting;
 mod messages;
 mod observing;
 mod pipeline;

@@ -46,7 +46,11 @@ impl<'a> Level<'a> {
         }
         let mut sizes = Vec::new();
         for &axis in axes.iter().rev().take(3).take_while(|&&axis| described(axis)["type"] == "space") {
-            let Some(name) = described(axis)["unit"].as_str() else { break };
+            let Some(name) = described(axis)["unit"].as_str() else {
+                let doubt = "the file's scale is not applied, since its axes have no unit";
+                entry.doubts.extend((self.scale(axis) != 1.0).then(|| doubt.into()));
+                break;
+            };
             let Some(unit) = units::millimetres(name) else {
                 let doubt =
                     format!("the size of a pixel or voxel is not applied, since its unit {name:?} is not known");
