@@ -144,3 +144,10 @@ def test_what_cannot_be_read_is_named(folder: Folder, changes: dict[str, Any], w
     path = folder / "a.zarr/.zarray"
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))
     folder.refuses("recon a.zarr --angles-deg 0:36", words)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_attributes_need_not_be_finite(folder: Folder, version: int) -> None:
+    stated = {'a "NaN" \\': np.nan, "range": [-np.inf, np.inf], "note": "Infinity"}
+    save(folder, stack("f4"), zarr_format=version, attributes=stated, fill_value=np.nan)
+    np.testing.assert_array_equal(folder.read("a.zarr"), stack("f4"))

@@ -7,7 +7,7 @@ use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches};
 use raysum_scan::{ReconOptions, Result, ScanOptions};
 
-use crate::{console, flags};
+use crate::{console, export_flags, flags};
 
 pub enum Command {
     Demo(Request),
@@ -64,7 +64,7 @@ fn subcommands() -> Vec<Subcommand> {
             about: "Reconstruct an image or volume from projections",
             own: computing.clone(),
             scan: measured.clone(),
-            recon: [running.clone(), flags::method(), repairing.clone(), flags::export()].concat(),
+            recon: [running.clone(), flags::method(), repairing.clone(), export_flags::export()].concat(),
             make: Command::Recon,
         },
         Subcommand {

@@ -1,7 +1,5 @@
 //! Every flag with its help. What a value means, and its syntax, are the library's.
 
-mod export;
-
 use clap::builder::ValueParser;
 use clap::{Arg, ArgAction};
 use raysum::analytic::Window;
@@ -12,10 +10,8 @@ use raysum::recipe::{Fill, Misfit, Shape};
 use raysum_io::BeamKind;
 use raysum_scan::{DataKind, NanPolicy, OutlierPolicy};
 
-pub use self::export::export;
-
 /// A flag whose value may start with a hyphen, as `-88.2:2` does. It sets the option of its name, with `_` for `-`.
-fn value(name: &'static str, value_name: &'static str, help: impl Into<String>) -> Arg {
+pub fn value(name: &'static str, value_name: &'static str, help: impl Into<String>) -> Arg {
     path(name, value_name, help).value_parser(ValueParser::os_string()).allow_hyphen_values(true)
 }
 
@@ -25,16 +21,16 @@ fn path(name: &'static str, value_name: &'static str, help: impl Into<String>) -
     arg.value_name(value_name).value_parser(ValueParser::path_buf())
 }
 
-fn switch(name: &'static str, help: &'static str) -> Arg {
+pub fn switch(name: &'static str, help: &'static str) -> Arg {
     Arg::new(name).long(name).help(help).action(ArgAction::SetTrue)
 }
 
 /// Lists the library's own choices, so that a new one needs no change here.
-fn listing<T: Copy>(help: &str, all: &[T], name: fn(T) -> &'static str) -> String {
+pub fn listing<T: Copy>(help: &str, all: &[T], name: fn(T) -> &'static str) -> String {
     format!("{help} [possible values: {}]", Vec::from_iter(all.iter().map(|&choice| name(choice))).join(", "))
 }
 
-fn under(heading: &'static str, flags: impl IntoIterator<Item = Arg>) -> Vec<Arg> {
+pub fn under(heading: &'static str, flags: impl IntoIterator<Item = Arg>) -> Vec<Arg> {
     flags.into_iter().map(|flag| flag.help_heading(heading)).collect()
 }
 

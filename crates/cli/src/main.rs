@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod console;
+mod export_flags;
 mod flags;
 mod interrupt;
 mod outputs;

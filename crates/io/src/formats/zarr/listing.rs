@@ -85,7 +85,8 @@ fn describe(
     let mut array = match metadata::array(folder, description) {
         Ok(array) => array,
         Err(error) => {
-            let shape = metadata::shape(description).unwrap_or_default();
+            // With two axes it is still chosen by default, and so its problem is told.
+            let shape = metadata::shape(description).unwrap_or(vec![0; 2]);
             return (Entry::new(key, &shape, metadata::dtype(description)).with_problem(&error), None);
         }
     };

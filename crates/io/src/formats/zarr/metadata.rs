@@ -1,6 +1,5 @@
 //! The JSON that describes a group or an array, in version 2 or 3 of Zarr.
 
-use std::io::BufReader;
 use std::path::Path;
 
 use serde_json::Value as Json;
@@ -14,6 +13,9 @@ use crate::{Error, Result, memory};
 
 /// A folder with one of these files is a group or an array.
 pub(super) const NODE_FILES: [&str; 3] = ["zarr.json", ".zarray", ".zgroup"];
+
+/// The most bytes of one such file. The root of a large store may repeat the metadata of all its arrays.
+const LONGEST: u64 = 1 << 28;
 
 /// No side, and no chunk or shard, has more elements. It keeps all offsets far from overflow.
 const MOST_ELEMENTS: u128 = (usize::MAX >> 8) as u128;
@@ -45,9 +47,28 @@ fn load(path: &Path) -> Result<Option<Json>> {
     if !path.exists() {
         return Ok(None);
     }
-    let file = InputFile::open(path).map_err(|error| error.at(path))?;
-    let object = serde_json::from_reader(BufReader::new(file)).map_err(|error| Error::damaged(error).at(path))?;
-    Ok(Some(Json::Object(object)))
+    let read = || {
+        let bytes = InputFile::open(path)?.bytes_at(0, LONGEST)?;
+        serde_json::from_str(&quote_non_finite(&String::from_utf8_lossy(&bytes))).map_err(Error::damaged)
+    };
+    Ok(Some(Json::Object(read().map_err(|error| error.at(path))?)))
+}
+
+/// Python writes an attribute that is not finite as a bare `NaN` or `Infinity`, which JSON forbids.
+fn quote_non_finite(json: &str) -> String {
+    let mut quoted = String::new();
+    let mut is_in_string = false;
+    for piece in json.split_inclusive('"') {
+        if is_in_string {
+            quoted += piece;
+        } else {
+            quoted +=
+                &piece.replace("NaN", r#""NaN""#).replace("-Infinity", r#""-inf""#).replace("Infinity", r#""inf""#);
+        }
+        let backslashes = piece.bytes().rev().skip(1).take_while(|&byte| byte == b'\\').count();
+        is_in_string ^= backslashes.is_multiple_of(2);
+    }
+    quoted
 }
 
 fn lacks(name: &str) -> Error {

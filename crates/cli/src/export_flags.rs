@@ -3,7 +3,7 @@
 use clap::Arg;
 use raysum_io::OutputType;
 
-use super::{listing, switch, under, value};
+use crate::flags::{listing, switch, under, value};
 
 pub fn export() -> Vec<Arg> {
     let types = listing(
