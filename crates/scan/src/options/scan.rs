@@ -19,7 +19,7 @@ pub struct ScanOptions {
     pub input: InputOptions,
     /// Any part of the geometry. It overrides the geometry file, and both override the input.
     pub geometry: Setup,
-    /// A geometry file, or a Nikon header. Its option is `geometry`.
+    /// A geometry file, a scanner's header or RTK's XML. Its option is `geometry`.
     pub geometry_file: Option<PathBuf>,
     /// The angles, in place of those in `geometry`. Its option is `angles_deg` or `angles_rad`.
     pub angle_file: Option<AngleFile>,
