@@ -1,6 +1,7 @@
 """DICOM series as pydicom writes them and GDCM compresses them, against the values put in and against SimpleITK's reading."""
 
 from pathlib import Path
+from typing import Any
 
 import gdcm
 import numpy as np
@@ -16,13 +17,13 @@ AXIAL = [1, 0, 0, 0, 1, 0]
 ORDER = [3, 0, 4, 1, 2]
 
 
-def dataset(**attributes) -> Dataset:
+def dataset(**attributes: Any) -> Dataset:
     made = Dataset()
     made.update(attributes)
     return made
 
 
-def image(values: np.ndarray, syntax=uid.ExplicitVRLittleEndian, **attributes) -> Dataset:
+def image(values: np.ndarray, syntax: uid.UID = uid.ExplicitVRLittleEndian, **attributes: Any) -> Dataset:
     made = dataset(SOPClassUID=uid.CTImageStorage, SOPInstanceUID="1.2.3.4", Modality="CT", SeriesInstanceUID="1.2.3")
     made.file_meta = FileMetaDataset()
     made.file_meta.TransferSyntaxUID = syntax
@@ -37,7 +38,9 @@ def image(values: np.ndarray, syntax=uid.ExplicitVRLittleEndian, **attributes) -
     return made
 
 
-def series(path: Path, values: np.ndarray, step=(0, 0, 2.5), prefix="IM", **attributes) -> list[Path]:
+def series(
+    path: Path, values: np.ndarray, step: tuple = (0, 0, 2.5), prefix: str = "IM", **attributes: Any
+) -> list[Path]:
     path.mkdir(exist_ok=True)
     files = [path / f"{prefix}{number}" for number in range(len(ORDER))]
     for number, index in enumerate(ORDER):

@@ -1,5 +1,8 @@
 """MetaImage files as SimpleITK writes them, and scans in the geometry that RTK documents."""
 
+from collections.abc import Callable
+from pathlib import Path
+
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -16,10 +19,17 @@ ANGLES = np.arange(100.0, 460, 5) % 360
 VOLUME = "--size 33x33x25 --voxel 1"
 
 
-def save(path, values: np.ndarray, spacing=None, origin=None, direction=None, compressed=False) -> None:
+def save(
+    path: Path,
+    values: np.ndarray,
+    spacing: tuple = (),
+    origin: tuple = (),
+    direction: tuple = (),
+    compressed: bool = False,
+) -> None:
     image = sitk.GetImageFromArray(values)
     for value, setter in [(spacing, image.SetSpacing), (origin, image.SetOrigin), (direction, image.SetDirection)]:
-        if value is not None:
+        if value:
             setter(value)
     sitk.WriteImage(image, path, compressed)
 
@@ -30,7 +40,8 @@ def xml(common: dict, views: list[dict]) -> str:
 
     projections = "".join(f"  <Projection>\n{elements(view)}  </Projection>\n" for view in views)
     root = "RTKThreeDCircularGeometry"
-    return f'<?xml version="1.0"?>\n<!DOCTYPE RTKGEOMETRY>\n<{root} version="3">\n{elements(common)}{projections}</{root}>\n'
+    prologue = '<?xml version="1.0"?>\n<!DOCTYPE RTKGEOMETRY>\n'
+    return f'{prologue}<{root} version="3">\n{elements(common)}{projections}</{root}>\n'
 
 
 def project(view: dict, u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -52,7 +63,9 @@ def project(view: dict, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return total
 
 
-def scan(folder: Folder, common: dict, varying=lambda _: {}, row_sign=1, name="geometry.xml") -> np.ndarray:
+def scan(
+    folder: Folder, common: dict, varying: Callable = lambda _: {}, row_sign: int = 1, name: str = "geometry.xml"
+) -> np.ndarray:
     views = [{"GantryAngle": angle} | varying(np.radians(angle)) for angle in ANGLES]
     (folder / name).write_text(xml(common, views))
     origin = (ORIGIN[0], row_sign * ORIGIN[1])
@@ -148,6 +161,17 @@ def test_projections_without_an_origin_are_centred(folder: Folder) -> None:
     assert np.corrcoef(again.ravel(), views.ravel())[0, 1] > 0.97
 
 
+def test_a_volume_in_the_frame_of_rtk_is_projected_with_its_axes_named(folder: Folder) -> None:
+    views = scan(folder, CONE)
+    z, y, x = np.mgrid[-16:17, -12:13, -16:17]
+    balls = [density * (np.hypot(np.hypot(x - a, y - b), z - c) < radius) for (a, b, c), radius, density in BALLS]
+    save(folder / "volume.mha", sum(balls))
+    center = f"--center {-ORIGIN[0] / SPACING[0]} --center-row {-ORIGIN[1] / SPACING[1]}"
+    line = f"project volume.mha --geometry geometry.xml --detector 52x44 --pitch 1.4x1.3 {center}"
+    assert "--axes row,slice,col" in folder.warnings(line)
+    assert np.corrcoef(folder.compute(f"{line} --axes row,slice,col").ravel(), views.ravel())[0, 1] > 0.97
+
+
 def test_headers_alone_are_described(folder: Folder) -> None:
     scan(folder, CONE)
     described = folder.run("info geometry.xml")
@@ -155,7 +179,9 @@ def test_headers_alone_are_described(folder: Folder) -> None:
     save(folder / "a.mhd", stack("u2"), (0.5, 0.6, 2))
     (folder / "a.raw").unlink()
     described = folder.run("info a.mhd")
-    assert "uint16 [5, 37, 42]" in described and "0.5x0.6x2 mm" in described and "a.raw, which is not there" in described
+    assert (
+        "uint16 [5, 37, 42]" in described and "0.5x0.6x2 mm" in described and "a.raw, which is not there" in described
+    )
     folder.refuses("recon a.mhd", "a.raw, which is not there")
 
 

@@ -2,6 +2,7 @@
 
 import struct
 from pathlib import Path
+from typing import Any
 
 import mrcfile
 import numpy as np
@@ -12,12 +13,20 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 TILTS = np.arange(-88.0, 90, 4)
-# The centres of four balls in the specimen, in pixels, with the density of each. No mirror image of them is a turned copy.
+# The centres of four balls in the specimen, in pixels, and their densities. No turn gives their mirror image.
 BALLS = np.array([[0, 0, 0], [11, 0, 0], [0, 9, 0], [0, 0, 10]]) - 2.0
 DENSITIES = [1.0, 2.0, 3.0, 4.0]
 
 
-def write(path: Path, values: np.ndarray, angstroms=0, label=None, extended=None, kind=None, **fields) -> None:
+def write(
+    path: Path,
+    values: np.ndarray,
+    angstroms: Any = 0,
+    label: str = "",
+    extended: Any = None,
+    kind: bytes = b"",
+    **fields: Any,
+) -> None:
     with mrcfile.new(path, overwrite=True) as file:
         file.set_data(values)
         file.voxel_size = angstroms

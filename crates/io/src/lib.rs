@@ -2,7 +2,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | read arrays, whole or in part, from TIFF, HDF5, MATLAB, NumPy, PNG, NRRD or raw files | [`Source`] |
+//! | read arrays, whole or in part, from TIFF, HDF5, MATLAB, NumPy, PNG, NRRD, MRC, MetaImage, DICOM, Zeiss or raw files | [`Source`] |
 //! | find a scan's projections, flat and dark fields and geometry among them | [`Source::acquisition`] |
 //! | read the views' angles, shifts or vectors, or read and write a geometry file | [`read_angles`], [`read_per_view`], [`Setup`] |
 //! | write TIFF, NRRD, HDF5 or `.npy` | [`stage_array`]; piece by piece, [`ArrayWriter`] |

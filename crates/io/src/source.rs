@@ -17,7 +17,10 @@ use crate::{Acquisition, Entry, RawLayout, Result, Sample, Span, formats};
 /// | `xtekct` | The projections that a Nikon header names |
 /// | `hdf5` | Every dataset, through links and virtual datasets |
 /// | `mat` | MATLAB's arrays as MATLAB indexes them, with keys such as `scan/sinogram` for the fields of a struct |
-/// | `nrrd`, `raw` | One array |
+/// | `txrm` | The `images` of a Zeiss file, and its `reference` |
+/// | `dicom` | Each series in a folder or a file as a volume, under a key such as `series2` if there are several |
+/// | `rtk` | None, since it is only a geometry |
+/// | `nrrd`, `mrc`, `metaimage`, `raw` | One array |
 ///
 /// Values are converted as they are read, so the result is the only copy in memory.
 pub struct Source {
@@ -90,6 +93,7 @@ impl Source {
 
     /// The scan in this source. It recognises Data Exchange, NeXus NXtomo, the Core Imaging Library's NeXus files, the MATLAB structs
     /// of the Finnish Inverse Problems Society, Nikon's headers, and series of images whose flat and dark fields are named so.
+    /// It also knows Zeiss's files, MRC tilt series, and MetaImage projections beside an RTK geometry.
     /// Anything else is the array that [`select`](Self::select) gives.
     ///
     /// `key` names the projections, or the group of one scan among several.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use raysum::projector::AnyProjector;
 use raysum::{LinearOperator, Workspace};
-use raysum_io::{Center, Setup, Span, memory};
+use raysum_io::{Center, Setup, Source, Span, memory};
 
 use crate::device::Gpu;
 use crate::error::{Result, fail};
@@ -19,7 +19,7 @@ use crate::options::scan::{DataOptions, ScanOptions};
 use crate::read::finite::{read_finite, whole};
 use crate::read::input::Input;
 use crate::record::facts::{Record, Work};
-use crate::record::warning::Warning;
+use crate::record::warning::{Warning, warning};
 use crate::run::Run;
 use crate::sink::{Layout, Sink, write_finite};
 use crate::text::sizes;
@@ -69,7 +69,8 @@ impl Transform {
             }
         };
         scan.check_rays()?;
-        let warnings = [input.warnings(), warnings, scan.warnings()?].concat();
+        let mut warnings = [input.warnings(), warnings, scan.warnings()?].concat();
+        warnings.extend(rtk_volume_doubt(&input, options).filter(|_| direction == Direction::Forward));
         Ok(Self { input, direction, scan, warnings })
     }
 
@@ -136,6 +137,14 @@ impl Transform {
         run.record.work = Some(Work::Transform { name, projector: projector.model(), workspace_bytes });
         run.finish(layout.shape)
     }
+}
+
+/// RTK's volumes have the rotation axis along their rows, and ours along their slices. Nothing in a MetaImage says whose it is.
+fn rtk_volume_doubt(input: &Input, options: &ScanOptions) -> Option<Warning> {
+    let geometry = Source::open(options.geometry_file.as_ref()?).ok()?;
+    let may_be_from_rtk = geometry.format() == "rtk" && input.source.format() == "metaimage";
+    (may_be_from_rtk && options.input.axes.is_empty()).then(|| warning!(Axes:
+        "the volume is turned about the axis of its slices; for one in RTK's frame, which turns about Y, give " [axes = "row,slice,col"]))
 }
 
 /// All that a volume's file states of a geometry.

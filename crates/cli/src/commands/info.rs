@@ -27,7 +27,12 @@ pub fn run(request: &Request) -> Result<()> {
     {
         describe_setup(&header.setup)?;
         header.doubts.iter().try_for_each(|doubt| line("note", doubt))?;
-        return line("needed", "the projections: put the scan's numbered TIFF files beside the header");
+        let remedy = match source.format() {
+            "rtk" => "name them as the input, and this file with --geometry",
+            "txrm" => "this file holds none",
+            _ => "put the scan's numbered TIFF files beside the header",
+        };
+        return line("needed", format_args!("the projections: {remedy}"));
     }
     list_arrays(&source)?;
     let scan = match source.acquisition(key) {

@@ -12,11 +12,15 @@ use crate::{Error, Result, text};
 /// A setting has at most one number for each view, so anything past this is never needed.
 const LONGEST_SETTING: u64 = 1 << 24;
 
+/// The crate seeks to each sector, which empties the buffer, so a larger one would be filled in vain.
+const LEAST_SECTOR: usize = 512;
+
 pub(super) struct Container(CompoundFile<BufReader<InputFile>>);
 
 impl Container {
     pub fn open(path: &Path) -> Result<Self> {
-        let file = CompoundFile::open(BufReader::new(InputFile::open(path)?)).map_err(Error::reading)?;
+        let file = CompoundFile::open(BufReader::with_capacity(LEAST_SECTOR, InputFile::open(path)?))
+            .map_err(Error::reading)?;
         let container = Self(file);
         if container.len("ImageInfo/ImageWidth").is_none() {
             let message =
