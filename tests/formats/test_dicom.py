@@ -1,4 +1,4 @@
-"""DICOM series as pydicom writes them and GDCM compresses them, against the values put in and against SimpleITK's reading."""
+"""DICOM series as pydicom writes them and GDCM compresses them, against the values put in and SimpleITK."""
 
 from pathlib import Path
 from typing import Any
@@ -153,6 +153,8 @@ def test_refusals(folder: Folder) -> None:
     folder.refuses("project ct", "only one for each place")
     series(folder / "ct", stack("i2"), syntax=uid.JPEG2000Lossless, PixelData=encapsulate([b"ab"]))
     folder.refuses("project ct", "JPEG 2000", "is not supported")
+    series(folder / "ct", stack("i2"), syntax=uid.RLELossless, PixelData=encapsulate([b"ab"]), Rows=60000)
+    folder.refuses("project ct", "more pixels than it can hold")
     series(folder / "ct", stack("i2"), syntax=uid.DeflatedExplicitVRLittleEndian)
     folder.refuses("project ct", "Deflated", "is not supported")
     series(folder / "ct", stack("u1"), PhotometricInterpretation="PALETTE COLOR")

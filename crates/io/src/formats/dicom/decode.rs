@@ -12,10 +12,17 @@ use crate::element::Element;
 use crate::input::InputFile;
 use crate::{Error, Result, memory};
 
+/// No supported compression packs more bytes than this into one.
+const MOST_RATIO: u64 = 1024;
+
 impl Slice {
     pub fn check_is_decodable(&self) -> Result<()> {
         if self.is_compressed && self.syntax.pixel_data_reader().is_none() {
             return Err(file::unsupported(self.syntax.name()));
+        }
+        let stored: u64 = self.stored.iter().map(|part| part.end - part.start).sum();
+        if self.layout.frame_bytes() > MOST_RATIO * stored {
+            return Err(Error::damaged(format_args!("{} states more pixels than it can hold", self.path.display())));
         }
         Ok(())
     }

@@ -10,6 +10,9 @@ pub(super) const ROOT: &str = "RTKThreeDCircularGeometry";
 /// RTK itself refuses a file whose matrices are further than this from its parameters.
 const MOST_MISMATCH: f64 = 1e-3;
 
+/// No scanner has a length or an angle near this, and sums of smaller numbers stay finite.
+const LARGEST: f64 = 1e100;
+
 /// The views, and what the file states that they cannot hold.
 pub(super) fn parse(text: &str) -> Result<(RtkGeometry, Vec<String>)> {
     let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
@@ -93,7 +96,7 @@ fn is_named(node: Node, name: &str) -> bool {
 
 fn numbers(node: Node) -> Result<Vec<f64>> {
     let words = node.children().filter(Node::is_text).filter_map(|part| part.text()).flat_map(str::split_whitespace);
-    let number = |word: &str| word.parse().ok().filter(|number: &f64| number.is_finite());
+    let number = |word: &str| word.parse().ok().filter(|number: &f64| number.abs() < LARGEST);
     words.map(number).collect::<Option<_>>().ok_or_else(|| complaint(node, "is not made of finite numbers; correct it"))
 }
 
