@@ -20,7 +20,10 @@ use crate::{Acquisition, Entry, RawLayout, Result, Sample, Span, formats};
 /// | `hdf5` | Every dataset, through links and virtual datasets |
 /// | `zarr` | Every array of a store of version 2 or 3. Of an OME-Zarr pyramid, the finest is taken unless a key names another. |
 /// | `mat` | MATLAB's arrays as MATLAB indexes them, with keys such as `scan/sinogram` for the fields of a struct |
-/// | `nrrd`, `raw` | One array |
+/// | `txrm` | The `images` of a Zeiss file, and its `reference` |
+/// | `dicom` | Each series in a folder or a file as a volume, under a key such as `series2` if there are several |
+/// | `rtk` | None, since it is only a geometry |
+/// | `nrrd`, `mrc`, `metaimage`, `raw` | One array |
 ///
 /// Values are converted as they are read, so the result is the only copy in memory.
 pub struct Source {
@@ -92,7 +95,8 @@ impl Source {
     }
 
     /// The scan in this source. It recognises Data Exchange, NeXus NXtomo, the Core Imaging Library's NeXus files, the MATLAB structs
-    /// of the Finnish Inverse Problems Society, the headers of Nikon, Bruker, GE and Tescan, and series of images whose flat and dark fields are named so.
+    /// of the Finnish Inverse Problems Society, the files of Zeiss, Nikon, Bruker, GE and Tescan, MRC tilt series, MetaImage projections
+    /// beside an RTK geometry, and series of images whose flat and dark fields are named so.
     /// Anything else is the array that [`select`](Self::select) gives.
     ///
     /// `key` names the projections, or the group of one scan among several.
