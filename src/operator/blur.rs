@@ -55,7 +55,7 @@ impl<'a, T: Real> Blur<'a, T> {
         let spectral = Spectral::new(shape, kernel_shape, boundary)?;
         work.require(total([spectral.len(), spectral.len(), spectral.scratch_len(work.executor())]))?;
         let response = work.take(spectral.len())?;
-        spectral.centre(kernel_shape, kernel, response);
+        spectral.centre(kernel_shape, kernel, response, work.executor());
         vector::scale(work.executor(), 2.0 / spectral.len() as f64, response);
         spectral.transform(Direction::Forward, response, work.scope())?;
         Ok(Self { shape, spectral, response, non_negative: kernel.iter().all(|&tap| tap >= T::zero()) })

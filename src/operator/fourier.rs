@@ -65,13 +65,14 @@ impl<'a, T: Real> FourierPreconditioner<'a, T> {
         check::len("the range of the system", len, system.range_len())?;
         work.require(total(Self::lens(&spectral, system, work.executor())))?;
 
+        let executor = work.executor();
         let (response, mut probe) = (work.take(spectral.len())?, work.scope());
         let (point, spread) = (probe.take(len)?, probe.take(len)?);
         point.fill(T::zero());
         span_mut(point, shape.iter().fold(0, |at, n| at * n + n / 2), 1).fill(T::one());
         system.forward(point, spread, probe)?;
         check::all_finite("the system's response", spread)?;
-        spectral.centre(shape, spread, response);
+        spectral.centre(shape, spread, response, executor);
         spectral.transform(Direction::Forward, response, work.scope())?;
 
         let points = response.as_chunks_mut::<2>().0;

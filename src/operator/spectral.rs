@@ -52,9 +52,12 @@ impl<T: Real> Spectral<T> {
     }
 
     /// Overwrites `points` with a real kernel of `shape`, its middle element moved to the origin.
-    pub fn centre(&self, shape: [usize; 3], kernel: &[T], points: &mut [T]) {
-        points.fill(T::zero());
+    pub fn centre(&self, shape: [usize; 3], kernel: &[T], points: &mut [T], executor: Executor) {
+        vector::fill(executor, T::zero(), points);
         for (index, &tap) in kernel.iter().enumerate() {
+            if index.is_multiple_of(1 << 16) {
+                executor.call_hook();
+            }
             let at = self.position(shape, shape.map(|n| n / 2), index);
             span_mut(points, 2 * at, 1).iter_mut().for_each(|point| *point += tap);
         }

@@ -61,6 +61,7 @@ pub fn metal_threshold<T: Real>(volume: &[T], mut work: Workspace<T>) -> Result<
     // The mean of the roots is far below metal, however much of the mass that is.
     let mut bulk = libm::pow(vector::sum(executor, [volume], |[x]| x.max(T::zero()).sqrt()) / volume.len() as f64, 2.0);
     for _ in 0..8 {
+        executor.call_hook();
         let count =
             solid.iter_mut().zip(volume.iter().filter(|x| x.wide() > bulk / 2.0)).map(|(slot, &x)| *slot = x).count();
         bulk = quantile(span_mut(solid, 0, count), 0.5).wide();

@@ -32,8 +32,14 @@ pub fn noise_level<T: Real>(cols: usize, data: &[T], weights: Option<&[T]>, mut 
     check::weights_len(data.len(), weights)?;
     let samples = work.take(noise_level_scratch_len(data.len(), work.executor()))?;
     let mut survey = NoiseSurvey::new(cols, vector::max_abs(data), samples);
-    survey.count(data, weights);
-    survey.sample(data, weights);
+    let rows = || {
+        pieces(data, cols).enumerate().map(|(line, row)| {
+            work.executor().call_hook();
+            (row, weights.map(|weights| span(weights, line * cols, cols)))
+        })
+    };
+    rows().for_each(|(row, weights)| survey.count(row, weights));
+    rows().for_each(|(row, weights)| survey.sample(row, weights));
     Ok(survey.level())
 }
 

@@ -51,6 +51,7 @@ impl Scratch {
 
     /// Fills `values` with the elements from number `first`.
     pub fn read<T: Sample>(&self, first: usize, values: &mut [T]) -> Result<()> {
+        crate::Interrupt::poll();
         let offset = first as u64 * size_of::<T>() as u64;
         read_exact_at(&self.file, bytemuck::cast_slice_mut(values), offset)
             .map_err(|error| failure(&self.folder, &error))
@@ -58,6 +59,7 @@ impl Scratch {
 
     /// Replaces the elements from number `first`.
     pub fn write<T: Sample>(&self, first: usize, values: &[T]) -> Result<()> {
+        crate::Interrupt::poll();
         let offset = first as u64 * size_of::<T>() as u64;
         write_all_at(&self.file, bytemuck::cast_slice(values), offset).map_err(|error| failure(&self.folder, &error))
     }

@@ -6,6 +6,7 @@ mod arrays;
 mod files;
 #[cfg(target_os = "linux")]
 mod forks;
+mod interrupts;
 // Other systems refuse names that are not Unicode.
 #[cfg(target_os = "linux")]
 mod names;
