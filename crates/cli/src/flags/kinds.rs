@@ -26,4 +26,3 @@ pub fn listing<T: Copy>(help: &str, all: &[T], name: fn(T) -> &'static str) -> S
 pub fn under(heading: &'static str, flags: impl IntoIterator<Item = Arg>) -> Vec<Arg> {
     flags.into_iter().map(|flag| flag.help_heading(heading)).collect()
 }
-

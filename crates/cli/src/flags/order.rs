@@ -41,4 +41,3 @@ pub fn everyday_first(flags: Vec<Arg>) -> Vec<Arg> {
     flags.sort_by_key(|flag| (heading(flag), everyday(flag)));
     flags
 }
-

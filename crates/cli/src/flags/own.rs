@@ -100,4 +100,3 @@ fn precision() -> Arg {
     .value_parser(["f32", "f64"])
     .ignore_case(true)
 }
-

@@ -104,3 +104,22 @@ fn the_preview_has_row_zero_on_top() {
     assert_eq!(from_png(&folder.read("only.png")).peak(), [2, 5]);
     assert_eq!(folder.read("also.PNG"), folder.read("only.png"));
 }
+
+#[test]
+fn what_is_written_in_any_format_is_read_back_the_same_way_up() {
+    let folder = Folder::new();
+    folder.write("s.npy", rods(3, 31.5, 0.0).npy());
+    let scan = "--angles-deg 0:3 --pitch 0.5";
+    let volume = folder.compute(&format!("recon s.npy {scan}"));
+    folder.write("v.npy", volume.npy());
+    let projecting = "--angles-deg 0:30:6 --detector 64 --pitch 0.5 --precision f32 --strict";
+    let projections = folder.compute(&format!("project v.npy --voxel 0.5 {projecting}"));
+    for ending in [".tif", ".nrrd", ".h5", ".mrc", ".mha", ".zarr", "/s_#.tif"] {
+        let read = ending.trim_end_matches("/s_#.tif");
+        let ending = ending.replace('#', "##");
+        folder.run(&format!("recon s.npy {scan} -o v{ending}"));
+        folder.compute(&format!("project v{read} {projecting}")).assert_close(&projections, 1e-5);
+        folder.run(&format!("repair s.npy {scan} -o p{ending}"));
+        assert!(folder.compute(&format!("recon p{read} {scan} --strict")) == volume, "{ending}");
+    }
+}

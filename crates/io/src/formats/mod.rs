@@ -10,9 +10,7 @@ mod ge;
 mod hdf5;
 mod mat;
 mod metaimage;
-mod metaimage_write;
 mod mrc;
-mod mrc_write;
 mod nikon;
 mod npy;
 mod npz;
@@ -68,8 +66,8 @@ const WRITTEN: &[(ArrayFormat, &dyn Writable)] = &[
     (ArrayFormat::Nrrd, &nrrd::Nrrd),
     #[cfg(feature = "hdf5")]
     (ArrayFormat::Hdf5, &hdf5::Hdf5),
-    (ArrayFormat::Mrc, &mrc_write::MrcWriter),
-    (ArrayFormat::MetaImage, &metaimage_write::MetaImageWriter),
+    (ArrayFormat::Mrc, &mrc::Mrc),
+    (ArrayFormat::MetaImage, &metaimage::MetaImage),
     #[cfg(feature = "zarr")]
     (ArrayFormat::Zarr, &zarr::Zarr),
     (ArrayFormat::Npy, &npy::Npy),

@@ -1,6 +1,7 @@
 //! ITK's MetaImage: a text header, with the values after it in `.mha` and in a file of their own beside `.mhd`.
 
 mod header;
+mod write;
 
 use std::path::{Path, PathBuf};
 

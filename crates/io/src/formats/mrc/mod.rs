@@ -3,6 +3,7 @@
 mod extended;
 mod header;
 mod tilt_series;
+mod write;
 
 use std::path::Path;
 

@@ -2,14 +2,13 @@
 
 use std::io;
 
+use super::MetaImage;
 use crate::Staged;
 use crate::coding::Rescale;
 use crate::element::Element;
 use crate::encoder::{Appender, Encoder, Outline, Writable};
 
-pub(super) struct MetaImageWriter;
-
-impl Writable for MetaImageWriter {
+impl Writable for MetaImage {
     fn extensions(&self) -> &'static [&'static str] {
         &["mha"]
     }

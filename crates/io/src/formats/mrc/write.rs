@@ -6,21 +6,20 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 
+use super::Mrc;
+use super::header::ANGSTROM;
 use crate::Staged;
 use crate::coding::Rescale;
 use crate::element::Element;
 use crate::element::sealed::Values;
 use crate::encoder::{Encoder, Images, Outline, Writable};
 
-const ANGSTROMS_PER_MM: f64 = 1e7;
 const LABEL_LEN: usize = 80;
 
 /// The bytes of MRC2014 are signed, so ours are stored less this, as IMOD stores its own.
 const BYTE_SHIFT: u8 = 128;
 
-pub(super) struct MrcWriter;
-
-impl Writable for MrcWriter {
+impl Writable for Mrc {
     fn extensions(&self) -> &'static [&'static str] {
         &["mrc"]
     }
@@ -79,8 +78,8 @@ impl Header {
             let cell = [0, 1, 2].map(|axis| f64::from(sampling[axis]) * placement.voxel[axis]);
             let [x, top, z] = placement.first_voxel([nz, ny, nx]);
             let origin = [x, top - (ny - 1) as f64 * placement.voxel[1], z];
-            header.put(11, &cell.map(|length| (length * ANGSTROMS_PER_MM) as f32));
-            header.put(50, &origin.map(|length| (length * ANGSTROMS_PER_MM) as f32));
+            header.put(11, &cell.map(|length| (length / ANGSTROM) as f32));
+            header.put(50, &origin.map(|length| (length / ANGSTROM) as f32));
         }
         let labels = labels(outline);
         header.put(56, &[labels.len() as i32]);
