@@ -185,6 +185,8 @@ fn damaged_zeiss_files_are_refused() {
     refuses(&streams.file(), "has 2 numbers for 104 images");
     streams.integer("ImageInfo/ImageWidth", COLS - 1);
     refuses(&streams.file(), "is not 47x40 values of uint16");
+    streams.integer("ImageInfo/ImageHeight", 0);
+    refuses(&streams.file(), "its images have no size");
     streams.remove("ImageInfo");
     refuses(&streams.file(), "without Zeiss images");
 }

@@ -67,6 +67,9 @@ pub(super) fn pixel_size(container: &mut Container) -> Result<Option<f64>> {
 pub(super) fn frame_shape(container: &mut Container) -> Result<[usize; 2]> {
     let rows = container.integer("ImageInfo/ImageHeight")?.unwrap_or(0);
     let cols = container.integer("ImageInfo/ImageWidth")?.unwrap_or(0);
+    if rows == 0 || cols == 0 {
+        return Err(Error::damaged("its images have no size"));
+    }
     Ok([rows as usize, cols as usize])
 }
 
