@@ -4,7 +4,7 @@ use core::ops::Range;
 use super::{Projector, whole_scan};
 use crate::error::check;
 use crate::geometry::{Geometry, Grid, Ray, Views, dot};
-use crate::num::{larger, smaller};
+use crate::num::{larger, smaller, vector};
 use crate::operator::Rows;
 use crate::{LinearOperator, Real, Result, Workspace};
 
@@ -75,8 +75,8 @@ impl<T: Real> Projector<T> for Siddon<'_, T> {
         let layers = grid.shape()[axis].max(1);
         let (thickness, layer_len) = (layers.div_ceil(work.executor().thread_count().max(1)), volume.len() / layers);
         let executor = work.executor();
+        vector::fill(executor, T::zero(), volume);
         executor.for_each(volume.chunks_mut((thickness * layer_len).max(1)).enumerate(), |(index, slab)| {
-            slab.fill(T::zero());
             let mut part = whole(grid);
             part[axis] = index * thickness..layers.min((index + 1) * thickness);
             let before = index * thickness * layer_len;

@@ -118,6 +118,7 @@ impl<'a, T: Real> Slabs<'a, T> {
     pub fn workspace_len(&self, executor: Executor) -> Result<usize> {
         let mut most = 0;
         for slab in self.slabs() {
+            executor.call_hook();
             let Slab { geometry, .. } = slab?;
             let mut scratch = 0;
             for views in self.batches() {
