@@ -129,6 +129,12 @@ def test_layers_can_be_copied_and_pickled() -> None:
         assert torch.equal(other(volume), network(volume))
 
 
+def test_a_compiled_network_gives_the_same() -> None:
+    network = torch.nn.Sequential(raysum.torch.Projection(SCAN), torch.nn.Tanh(), raysum.torch.FBP(SCAN))
+    volume = noise(7, 7)
+    assert torch.equal(torch.compile(network, backend="eager")(volume), network(volume))
+
+
 def test_an_overflowed_gradient_is_passed_on_for_its_own_item() -> None:
     volumes = noise(2, 7, 7)
     gradient = torch.ones(2, 6, 7, dtype=torch.float64)

@@ -127,6 +127,8 @@ class _FbpTranspose(Operator):
         _raysum.apply_fbp(self._native_fbp(), not is_adjoint, values, out, self.threads)
 
 
+# The compiler would trace the NumPy arrays, and cannot see that the extension writes to them.
+@torch.compiler.disable
 def _multiply(operator: Operator, values: torch.Tensor) -> torch.Tensor:
     if not isinstance(values, torch.Tensor):
         raise TypeError(f"the first argument must be a tensor, but is a {type(values).__name__}")
