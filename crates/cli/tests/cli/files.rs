@@ -114,11 +114,14 @@ fn what_is_written_in_any_format_is_read_back_the_same_way_up() {
     folder.write("v.npy", volume.npy());
     let projecting = "--angles-deg 0:30:6 --detector 64 --pitch 0.5 --precision f32 --strict";
     let projections = folder.compute(&format!("project v.npy --voxel 0.5 {projecting}"));
+    let starting = format!("recon s.npy {scan} --method sirt --iterations 1 --start");
+    let started = folder.compute(&format!("{starting} v.npy"));
     for ending in [".tif", ".nrrd", ".h5", ".mrc", ".mha", ".zarr", "/s_#.tif"] {
         let read = ending.trim_end_matches("/s_#.tif");
         let ending = ending.replace('#', "##");
         folder.run(&format!("recon s.npy {scan} -o v{ending}"));
         folder.compute(&format!("project v{read} {projecting}")).assert_close(&projections, 1e-5);
+        assert!(folder.compute(&format!("{starting} v{read}")) == started, "{ending}");
         folder.run(&format!("repair s.npy {scan} -o p{ending}"));
         assert!(folder.compute(&format!("recon p{read} {scan} --strict")) == volume, "{ending}");
     }

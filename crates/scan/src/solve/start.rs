@@ -40,7 +40,8 @@ impl StartImage {
         let (values, stored_shape) = match start {
             Start::File(file) => {
                 let source = Box::new(Source::open(&file.path)?);
-                let entry = Box::new(source.select(file.key.as_deref()).map_err(|error| file.explain(error))?);
+                let stored = source.select(file.key.as_deref()).map_err(|error| file.explain(error))?;
+                let entry = Box::new(stored.as_volume());
                 let shape = entry.shape().to_vec();
                 (Values::InFile { source, entry }, shape)
             }
