@@ -283,5 +283,9 @@ def test_the_data_correct_a_nominal_header(folder: Folder) -> None:
     assert "seems to have turned the other way" in folder.warnings(
         f"recon {header} --angles-deg 0:-3.025 --slices 39:40"
     )
+    # A sweep of the centre turns the way that was found too.
+    corrected = folder.compute(f"recon {header} --slices 30:31 --size 80 --center 42.25")
+    folder.run(f"sweep {header} --slices 30:31 --size 80 --vary center=38,40,42.25 -o sheet.png --precision f64")
+    np.testing.assert_array_equal(tifffile.imread(folder / "sheet.tif")[2], corrected[0])
     assert folder.warnings(f"recon {header} --no-check --slices 39:40") == ""
     assert folder.report()["center"] == 39.9965

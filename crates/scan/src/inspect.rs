@@ -79,6 +79,8 @@ pub struct Described {
     pub misfit: Option<f64>,
     /// What [alignment](crate::Record::alignment) found.
     pub alignment: Option<String>,
+    /// The coefficients that were found for beam hardening. It is empty unless they were looked for.
+    pub beam_hardening: Vec<f64>,
 }
 
 impl Inspection {
@@ -102,7 +104,9 @@ impl Inspection {
             let setup = scan.geometry.file_setup()?;
             let center_from = scan.center_from();
             let alignment = run.record.alignment();
-            geometry = Some(Described { setup, angles_deg, center_from, misfit: run.record.misfit, alignment });
+            let beam_hardening = scan.survey.map(|survey| survey.beam_hardening).unwrap_or_default();
+            let misfit = run.record.misfit;
+            geometry = Some(Described { setup, angles_deg, center_from, misfit, alignment, beam_hardening });
             surveyed
         } else {
             run.warn([input.warnings(), stated.warnings].concat());

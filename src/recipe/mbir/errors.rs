@@ -138,20 +138,6 @@ fn jitter<T: Real>(stage: &Problem<T>, projection: &[T], deviation: f64) -> f64 
     libm::sqrt((explained / slopes - OWN_JITTER * OWN_JITTER).max(0.0))
 }
 
-/// Divides the weights by their geometric mean in the shadow, and returns that mean.
-///
-/// The steps are made for a weight of 1. The arithmetic mean follows the brightest rays, and would leave a dense object's middle
-/// nearly still.
-pub(super) fn centre_weights<T: Real>(weights: &mut [T], projection: &[T], executor: Executor) -> f64 {
-    let shadow = T::of(SHADOW * vector::max_abs(projection));
-    let [count, logarithms] = vector::sweep(executor, [], [weights, projection], |[], [w, p]| {
-        if p > shadow && w > T::zero() { [T::one(), w.ln()] } else { [T::zero(); 2] }
-    });
-    let mean = libm::exp(logarithms / count.max(1.0)).max(1e-6);
-    vector::scale(executor, 1.0 / mean, weights);
-    mean
-}
-
 /// For each ray, the weighted residual's power in two bands and the projection's squared slope.
 struct Residual<'a, T> {
     projection: &'a [T],

@@ -11,8 +11,8 @@ mod photons;
 mod rounds;
 mod windows;
 
-use self::errors::{Errors, centre_weights};
-use self::pace::{Pace, Sampling};
+use self::errors::Errors;
+use self::pace::{Pace, Sampling, centre_weights};
 use self::rounds::{Filtering, Rounds};
 use super::Value;
 use super::driver::{Driver, Resumable};
@@ -55,25 +55,25 @@ fn solve<T: Real>(problem: &mut Problem<T>, volume: &mut [T], mut work: Workspac
     clear_streaks(problem, volume, work.scope())?;
 
     let mut errors = Errors::least(problem);
+    let (mut stage, mut rest) = Stage::new(problem, volume, work.scope())?;
     for _ in 0..MOST_TRIALS {
         let assumed = errors.deviation;
-        let (stage, rest) = Stage::new(problem, volume, work.scope())?;
         stage.filter(Errors::even(assumed), volume, rest, |_, rounds, _| {
             run(rounds, Stop::after(TRIAL_ROUNDS), &mut unobserved)
         })?;
-        let (stage, rest) = Stage::new(problem, volume, work.scope())?;
-        errors = Errors::of_residual(&stage.problem, stage.projection, rest)?;
+        (stage, rest) = Stage::new(problem, volume, work.scope())?;
+        errors = Errors::of_residual(&stage.problem, stage.projection, rest.scope())?;
         if errors.deviation <= SURPRISE * assumed {
             break;
         }
     }
-    problem.driver.record_in_data_units("ray_error", errors.deviation);
-    problem.driver.summary.record("edge_error", Value::Number(errors.edge_shift));
+    let driver = &mut stage.problem.driver;
+    driver.record_in_data_units("ray_error", errors.deviation);
+    driver.summary.record("edge_error", Value::Number(errors.edge_shift));
 
-    let errors = errors.times(problem.driver.strength_for(errors.deviation));
-    problem.driver.record_in_data_units("weight", errors.deviation);
-    let lacks_arc = problem.driver.summary.warnings().iter().any(|own| matches!(own, Warning::MissingArc { .. }));
-    let (stage, rest) = Stage::new(problem, volume, work.scope())?;
+    let errors = errors.times(driver.strength_for(errors.deviation));
+    driver.record_in_data_units("weight", errors.deviation);
+    let lacks_arc = driver.summary.warnings().iter().any(|own| matches!(own, Warning::MissingArc { .. }));
     stage.filter(errors, volume, rest, |driver, rounds, sampling| driver.resume(rounds, sampling.tolerance(lacks_arc)))
 }
 

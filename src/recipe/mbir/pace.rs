@@ -1,5 +1,6 @@
 //! The steps, the filter's noise level and the tolerance, from the noise and from how densely the views sample the object.
 
+use super::errors::SHADOW;
 use crate::num::{pieces, vector};
 use crate::recipe::primal_dual::Steps;
 use crate::recipe::problem::Problem;
@@ -111,4 +112,18 @@ impl Pace {
             level_factor: LEVEL.at(noise_share, sampling.view_share) * noise_share * unit,
         }
     }
+}
+
+/// Divides the weights by their geometric mean in the shadow, and returns that mean.
+///
+/// The steps are made for a weight of 1. The arithmetic mean follows the brightest rays, and would leave a dense object's middle
+/// nearly still.
+pub(super) fn centre_weights<T: Real>(weights: &mut [T], projection: &[T], executor: Executor) -> f64 {
+    let shadow = T::of(SHADOW * vector::max_abs(projection));
+    let [count, logarithms] = vector::sweep(executor, [], [weights, projection], |[], [w, p]| {
+        if p > shadow && w > T::zero() { [T::one(), w.ln()] } else { [T::zero(); 2] }
+    });
+    let mean = libm::exp(logarithms / count.max(1.0)).max(1e-6);
+    vector::scale(executor, 1.0 / mean, weights);
+    mean
 }

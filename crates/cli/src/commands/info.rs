@@ -172,7 +172,8 @@ fn describe_scan(scan: &Acquisition, inspection: &Inspection) -> Result<()> {
         .try_for_each(|problem| line("problem", spelled(problem)))
 }
 
-fn describe_geometry(Described { setup, angles_deg, center_from, misfit, alignment, .. }: &Described) -> Result<()> {
+fn describe_geometry(geometry: &Described) -> Result<()> {
+    let Described { setup, angles_deg, center_from, misfit, alignment, beam_hardening, .. } = geometry;
     if setup.vectors.is_empty() {
         describe_orbit(setup, angles_deg, *center_from)?;
     } else {
@@ -181,6 +182,9 @@ fn describe_geometry(Described { setup, angles_deg, center_from, misfit, alignme
     }
     describe_per_view(setup)?;
     alignment.iter().try_for_each(|found| line("aligned", found))?;
+    if !beam_hardening.is_empty() {
+        line("hardening", Vec::from_iter(beam_hardening.iter().map(f64::to_string)).join(","))?;
+    }
     let voxel = sizes(&lengths(&setup.voxel));
     let offset = lengths(&setup.volume_offset).join(",");
     line("volume", format_args!("{} voxels of {voxel} mm, centred at {offset}", sizes(&setup.size)))?;

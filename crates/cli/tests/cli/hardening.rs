@@ -49,6 +49,11 @@ fn one_material_is_made_linear_in_every_beam() {
 
         let terms = Vec::from_iter(report["beam_hardening"].as_array().unwrap().iter().map(ToString::to_string));
         assert_eq!(corrected(&hardened, &format!("{beam} --beam-hardening {}", terms.join(","))).0, rays);
+        let folder = Folder::new();
+        folder.write("s.npy", hardened.npy());
+        let info = folder.run(&format!("info s.npy --angles-deg 0:3 --pitch 1x3 {beam} --beam-hardening auto")).stdout;
+        let printed = info.lines().find_map(|line| line.strip_prefix("hardening ")).unwrap();
+        corrected(&hardened, &format!("{beam} --beam-hardening {printed}")).0.assert_close(&linear, 0.15);
     }
 }
 

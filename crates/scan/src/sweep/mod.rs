@@ -59,7 +59,11 @@ impl Sweep {
         let trials = variation.values.iter().map(|value| Trial::new(job, &variation, value));
         let mut trials = trials.collect::<Result<Vec<_>>>()?;
         let middle = &trials[trials.len() / 2];
-        let scan = Scan::open(path, &middle.scan)?;
+        let mut scan = Scan::open(&path, &middle.scan)?;
+        if variation.reach == Reach::Geometry && scan.reader.input.acquisition.is_nominal {
+            // The check may correct this header, and the sweep must start from the geometry that a reconstruction would use.
+            scan = Scan::open(&path, &job.options()?.0)?;
+        }
         let slice = chosen_slice(middle.recon.slices, scan.geometry.grid.size()[2], &variation)?;
         trials.iter_mut().for_each(|trial| trial.recon.slices = (slice as isize..slice as isize + 1).into());
         Ok(Self { scan, variation, trials, slice })
