@@ -59,9 +59,8 @@ fn rods_at(index: &[usize]) -> f64 {
 fn the_sheet_has_a_label_and_a_picture_for_each_value_and_the_stack_lies_beside_it() {
     let folder = Folder::new();
     folder.write("s.npy", Array { shape: vec![60, 64], ..rods(1, 31.5, 0.0) }.npy());
-    folder.run(&format!(
-        "sweep {SCAN} --method tv --iterations 2 --vary strength=0:0.3:0.1 -o sheet.png --report r.json"
-    ));
+    folder
+        .run(&format!("sweep {SCAN} --method tv --iterations 2 --vary weight=0:0.3:0.1 -o sheet.png --report r.json"));
     assert_eq!(folder.names(), ["r.json", "s.npy", "sheet.png", "sheet.tif"]);
     assert_eq!(folder.json("r.json")["values"], serde_json::json!([0.0, 0.1, 0.2, 0.3]));
     let sheet = from_png(&folder.read("sheet.png"));
