@@ -125,7 +125,6 @@ pub fn allow_resuming() {
 
 /// Makes ready for the next of several scans, and returns whether the user has asked to stop.
 pub fn begin_again() -> bool {
-    hold().clear();
     HAS_WRITTEN.store(true, SeqCst);
     [&CAN_SAVE, &IS_COMMITTED].into_iter().for_each(|flag| flag.store(false, SeqCst));
     is_asked()

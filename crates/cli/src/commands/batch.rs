@@ -16,16 +16,27 @@ const NAME: &str = "{name}";
 pub fn run(request: &Request) -> Result<()> {
     let requests = one_for_each_scan(request)?;
     if let [only] = &requests[..] {
-        return compute::recon(only);
+        let has_name = request.outputs != only.outputs;
+        return if has_name { recon_into_folders(only) } else { compute::recon(only) }.map(drop);
     }
+    let mut notes = Vec::new();
+    let result = run_all(&requests, &mut notes);
+    if result.is_ok() || !request.resumes {
+        notes.iter().for_each(|note| drop(std::fs::remove_file(note)));
+    }
+    result
+}
+
+/// Adds to the `notes` the file that marks each scan as complete.
+fn run_all(requests: &[Request], notes: &mut Vec<PathBuf>) -> Result<()> {
     let count = requests.len();
     let mut failures = Vec::new();
-    for (number, request) in (1..).zip(&requests) {
+    for (number, request) in (1..).zip(requests) {
         let scan = request.path.display();
         // Warnings do not name their scan, so this line is shown even to the quiet.
         console::note(format_args!("scan {number} of {count}: {scan}"));
-        match compute::recon(request) {
-            Ok(()) => {}
+        match recon_into_folders(request) {
+            Ok(note) => notes.extend(note),
             Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
             Err(error) => {
                 let reason = console::spelled(error.message());
@@ -44,12 +55,21 @@ pub fn run(request: &Request) -> Result<()> {
     }
 }
 
+/// Makes the folders of the outputs first, since those that are named after the scans cannot well be made by hand.
+fn recon_into_folders(request: &Request) -> Result<Option<PathBuf>> {
+    for folder in request.outputs.iter().filter_map(|(_, path)| path.parent()) {
+        // A folder that cannot be made is reported when its output is checked.
+        std::fs::create_dir_all(folder).ok();
+    }
+    compute::recon(request)
+}
+
 fn one_for_each_scan(request: &Request) -> Result<Vec<Request>> {
     let paths = Vec::from_iter([&request.path].into_iter().chain(&request.more_paths));
     let mut outputs = request.outputs.clone();
     if paths.len() > 1 {
         for (option, path) in &mut outputs {
-            if *option == "output" && path.is_dir() {
+            if *option == "output" && (path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator)) {
                 path.push(format!("{NAME}.tif"));
             }
             if named(path, &"a".into()) == *path {

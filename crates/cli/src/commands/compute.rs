@@ -17,7 +17,8 @@ enum Job<'a> {
     Transform(Transform, &'static str),
 }
 
-pub fn recon(request: &Request) -> Result<()> {
+/// Reconstructs one scan. If it is one of several, it leaves a note that it is complete, and returns the path of that note.
+pub fn recon(request: &Request) -> Result<Option<PathBuf>> {
     let outputs = Outputs::check(request)?;
     let scan = Scan::open(&request.path, &request.scan)?;
     let files = &scan.files_with(&request.recon);
@@ -35,12 +36,25 @@ pub fn recon(request: &Request) -> Result<()> {
     if request.recon.method != Method::Fbp {
         interrupt::allow_saving();
     }
-    let record = Job::Recon { scan, files, journal: &journal }.run(request, &outputs, false);
-    let is_whole = record.as_ref().is_ok_and(|record| !record.is_interrupted());
-    if is_whole || !request.resumes && journal.is_written() {
+    let is_complete = if journal.is_complete() {
+        if !request.is_quiet {
+            console::note(format_args!("resumed: {} is already complete", outputs.result().name().display()));
+        }
+        Ok(true)
+    } else {
+        let record = Job::Recon { scan, files, journal: &journal }.run(request, &outputs, false);
+        record.map(|record| !record.is_interrupted())
+    };
+    if is_complete == Ok(true) && !request.more_paths.is_empty() {
+        return Ok(Some(journal.mark_complete()));
+    }
+    if is_complete == Ok(true) || !request.resumes && journal.is_written() {
         journal.remove();
     }
-    if record?.is_interrupted() { Err(raysum::Error::Cancelled.into()) } else { Ok(()) }
+    if is_complete == Ok(false) && request.resumes {
+        console::note("the same command goes on from the progress that was kept, and replaces this image");
+    }
+    if is_complete? { Ok(None) } else { Err(raysum::Error::Cancelled.into()) }
 }
 
 pub fn repair(request: &Request) -> Result<()> {

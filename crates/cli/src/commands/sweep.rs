@@ -1,5 +1,7 @@
 //! `sweep`: one slice for each value of an option, as a labelled sheet and as a stack.
 
+use std::fs::{self, File};
+use std::io::Read;
 use std::path::Path;
 
 use raysum_scan::{Error, ErrorKind, Number, Record, Result, Sweep};
@@ -8,6 +10,9 @@ use crate::args::Request;
 use crate::console;
 use crate::outputs::Outputs;
 use crate::progress::Terminal;
+
+/// The title of a sheet, by which a later sweep knows it.
+const TITLE: &str = "raysum sweep";
 
 pub fn run(request: &Request) -> Result<()> {
     let mut sweep = Sweep::open(&request.path, &request.job, &request.vary)?;
@@ -28,8 +33,20 @@ fn with_stack_as_result(request: &Request) -> Result<Request> {
     }
     let named = request.outputs.iter().position(|(option, _)| *option == "stack");
     let stack = named.map_or_else(|| ("stack", sheet.with_extension("tif")), |place| request.outputs.remove(place));
+    if named.is_none() && stack.1.exists() && !is_earlier_sweep(&sheet, &stack.1) {
+        let advice = "is not the stack of an earlier sweep, and would be replaced; choose another -o, or give --stack";
+        return Err(Error::new(ErrorKind::Input, format!("{} {advice}", stack.1.display())));
+    }
     request.outputs.splice(0..0, [stack, ("output", sheet)]);
     Ok(request)
+}
+
+/// A sweep writes its stack just before its sheet, so a later file of the stack's name is something else.
+fn is_earlier_sweep(sheet: &Path, stack: &Path) -> bool {
+    let mut header = [0; 64];
+    let is_read = File::open(sheet).and_then(|mut file| file.read_exact(&mut header)).is_ok();
+    let [sheet_time, stack_time] = [sheet, stack].map(|path| fs::metadata(path).and_then(|file| file.modified()).ok());
+    is_read && header.windows(TITLE.len()).any(|text| text == TITLE.as_bytes()) && stack_time <= sheet_time
 }
 
 fn is_png(path: &Path) -> bool {
@@ -42,7 +59,7 @@ fn write<T: Number>(sweep: &mut Sweep, request: &Request, outputs: &Outputs) -> 
     let png = |_: &Record| {
         let mut bytes = Vec::new();
         sheet
-            .write_png(&mut bytes)
+            .write_titled_png(&mut bytes, Some(TITLE))
             .map_err(|error| Error::new(ErrorKind::Io, format!("cannot draw the sheet: {error}")))?;
         Ok(bytes)
     };

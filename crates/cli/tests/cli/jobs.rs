@@ -59,16 +59,17 @@ fn a_saved_job_repeats_its_run_to_the_bit_and_lists_what_was_found() {
 #[test]
 fn a_job_moves_with_its_files_and_flags_override_it() {
     let folder = with_scan();
-    let first =
-        folder.compute(&format!("recon a.npy {FLAGS} --method tv --iterations 3 --strength 2 --save-job job.toml"));
+    fs::create_dir(folder.path("jobs")).unwrap();
+    let first = folder
+        .compute(&format!("recon a.npy {FLAGS} --method tv --iterations 3 --strength 2 --save-job jobs/job.toml"));
     let pinned = folder.compute(&format!("recon a.npy {FLAGS} --method tv --iterations 3 --weight 0.01"));
     fs::create_dir(folder.path("moved")).unwrap();
-    for name in ["a.npy", "flat.npy", "angles.txt", "job.toml"] {
+    for name in ["a.npy", "flat.npy", "angles.txt", "jobs"] {
         fs::rename(folder.path(name), folder.path("moved").join(name)).unwrap();
     }
-    assert_eq!(folder.compute("recon --job moved/job.toml"), first);
-    assert_eq!(folder.compute("recon --job moved/job.toml --weight 0.01"), pinned);
-    folder.run("sweep --job moved/job.toml --vary strength=1,3 -o sheet.png --report sweep.json");
+    assert_eq!(folder.compute("recon --job moved/jobs/job.toml"), first);
+    assert_eq!(folder.compute("recon --job moved/jobs/job.toml --weight 0.01"), pinned);
+    folder.run("sweep --job moved/jobs/job.toml --vary strength=1,3 -o sheet.png --report sweep.json");
     let weights = folder.json("sweep.json")["weights"].clone();
     assert!((weights[1].as_f64().unwrap() / weights[0].as_f64().unwrap() - 3.0).abs() < 1e-9);
 }
@@ -128,12 +129,12 @@ fn each_of_several_scans_finds_its_own_centre_and_a_bad_one_is_listed() {
 #[test]
 fn the_outputs_of_several_scans_never_meet() {
     let folder = with_scan();
-    for name in ["monday", "tuesday", "out"] {
+    for name in ["monday", "tuesday"] {
         fs::create_dir(folder.path(name)).unwrap();
     }
     folder.write("monday/scan.npy", counts(30.0));
     folder.write("tuesday/scan.npy", counts(32.0));
-    folder.run(&format!("recon monday/scan.npy tuesday/scan.npy {FLAGS} -o out"));
+    folder.run(&format!("recon monday/scan.npy tuesday/scan.npy {FLAGS} -o out/"));
     assert!(folder.path("out/monday_scan.tif").exists() && folder.path("out/tuesday_scan.tif").exists());
 
     folder.refuses(&format!("recon a.npy monday/scan.npy {FLAGS} -o r.npy"), 2, "-o must hold {name}");

@@ -163,3 +163,26 @@ fn numbered_integer_slices_go_on_from_a_store_and_a_changed_chunk_is_noticed() {
     fs::write(&chunk, fs::read(&chunk).unwrap()).unwrap();
     assert!(folder.attempt(&line).stderr.contains("has changed"));
 }
+
+#[test]
+fn a_list_of_scans_goes_on_with_the_one_that_was_killed() {
+    let folder = with_rods(100);
+    for name in ["a.npy", "b.npy"] {
+        folder.write(name, rods(1, 31.5, 0.02).npy());
+    }
+    let line = format!("{SCAN} --method sirt --slab 1 --iterations 100 -o r_{{name}}.npy")
+        .replace("s.npy", "a.npy b.npy s.npy");
+    kill(running_with(&folder, &format!("{line} --resume"), ".r_s.npy.resume", 0));
+    // A mark in one output shows that it is not made again. The other is, since it has gone.
+    let first = folder.read("r_a.npy");
+    folder.write("r_a.npy", "a mark");
+    fs::remove_file(folder.path("r_b.npy")).unwrap();
+    folder.run(&format!("{line} --resume"));
+    assert_eq!([folder.read("r_a.npy"), folder.read("r_b.npy")], [b"a mark".to_vec(), first.clone()]);
+    let all = ["a.npy", "b.npy", "r_a.npy", "r_b.npy", "r_s.npy", "s.npy"];
+    assert_eq!(folder.names(), all);
+
+    folder.run(&format!("{line} --slices 0:1"));
+    assert_eq!(folder.read("r_a.npy"), first);
+    assert_eq!(folder.names(), all);
+}

@@ -76,7 +76,6 @@ fn the_sheet_has_a_label_and_a_picture_for_each_value_and_the_stack_lies_beside_
 #[test]
 fn mistakes_are_refused_and_nothing_is_written() {
     let folder = with_rods(3);
-    folder.run("repair s.npy --angles-deg 0:3 -o s.tif");
     for (flags, code, words) in [
         ("--vary center", 2, "OPTION=START:STOP:STEP"),
         ("--vary size=1:2:1", 2, "must be one of center"),
@@ -91,5 +90,21 @@ fn mistakes_are_refused_and_nothing_is_written() {
     ] {
         folder.refuses(&format!("sweep {SCAN} --center 33 -o sheet.png {flags}"), code, words);
     }
-    folder.refuses("sweep s.tif --angles-deg 0:3 --vary center=30,31 -o s.png", 1, "would overwrite the input");
+}
+
+#[test]
+fn the_stack_replaces_that_of_an_earlier_sweep_and_never_a_volume() {
+    let folder = with_rods(3);
+    let sweep = format!("sweep {SCAN} --vary center=30,31 -o v.png");
+    let recon = format!("recon {SCAN} --center 33 -o v.tif");
+    folder.run(&sweep);
+    folder.run(&sweep);
+    folder.run(&recon);
+    // Some disks keep coarse times.
+    let volume = std::fs::File::options().write(true).open(folder.path("v.tif")).unwrap();
+    volume.set_modified(std::time::SystemTime::now() + std::time::Duration::from_secs(3)).unwrap();
+    folder.refuses(&sweep, 1, "v.tif is not the stack of an earlier sweep");
+    folder.run(&format!("{recon} --preview v.png"));
+    folder.refuses(&sweep, 1, "v.tif is not the stack of an earlier sweep");
+    folder.run(&format!("{sweep} --stack v.tif"));
 }

@@ -95,6 +95,8 @@ fn what_cannot_be_a_start_or_a_weight_is_refused_or_warned_of() {
     folder.write("small.npy", Array::noise(&[32, 32], 1).npy());
     folder.write("nan.npy", Array::from_fn(&[64, 64], |n| if n == [2, 3] { f64::NAN } else { 0.0 }).npy());
     folder.write("grey.npy", Array::from_fn(&[64, 64], |_| 1000.0).npy());
+    folder.run(&format!("{SCAN} -o v.nrrd"));
+    folder.run(&format!("{SCAN} -o integers.nrrd --output-type uint16"));
     for (flags, code, words) in [
         ("--start small.npy", 1, "--start has the shape [32, 32], but the volume has [1, 64, 64]"),
         ("--start nan.npy", 1, "at index [2, 3]"),
@@ -102,6 +104,9 @@ fn what_cannot_be_a_start_or_a_weight_is_refused_or_warned_of() {
         ("--start grey.npy -o grey.npy", 1, "would overwrite the input"),
         ("--start grey.npy --levels 2", 2, "--start cannot be used with --levels"),
         ("--start grey.npy --method fbp --strict", 1, "--start has no effect on fbp"),
+        ("--start grey.npy --method lark --strict", 1, "--start has no effect on lark"),
+        ("--start v.nrrd --water 0.02 --strict", 1, "--start is all water"),
+        ("--start integers.nrrd --strict", 1, "warning file: --start: "),
         ("--weight 1 --strength 2", 2, "--weight cannot be used with --strength"),
         ("--weight -1", 2, "--weight must be 0 or more"),
         ("--weight 1 --method sirt --strict", 1, "--weight has no effect on sirt"),

@@ -42,10 +42,16 @@ impl Picture {
 
     /// Writes the picture as an 8-bit grey PNG file.
     pub fn write_png(&self, file: impl Write) -> io::Result<()> {
+        self.write_titled_png(file, None)
+    }
+
+    /// The same with a Latin-1 title, which comes right after the file's header.
+    pub fn write_titled_png(&self, file: impl Write, title: Option<&str>) -> io::Result<()> {
         let side = |len: usize| u32::try_from(len).map_err(io::Error::other);
         let mut encoder = png::Encoder::new(file, side(self.width)?, side(self.height)?);
         encoder.set_color(png::ColorType::Grayscale);
         encoder.set_depth(png::BitDepth::Eight);
+        title.map_or(Ok(()), |title| encoder.add_text_chunk("Title".into(), title.into()))?;
         let mut writer = encoder.write_header()?;
         writer.write_image_data(&self.pixels)?;
         Ok(writer.finish()?)

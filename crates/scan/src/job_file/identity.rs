@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use walkdir::{DirEntry, WalkDir};
 
-use super::{JobFile, paths};
+use super::named::Named;
+use super::paths;
 
 /// The options on which no value of the result depends. The input counts by its files.
 const INDIFFERENT: [&str; 5] = ["input", "output", "threads", "scratch", "strict"];
@@ -19,7 +20,7 @@ pub struct Identity {
 }
 
 impl Identity {
-    pub fn of(job: &JobFile, files: &[PathBuf]) -> Self {
+    pub fn of(options: &Named, files: &[PathBuf]) -> Self {
         let state = |file: PathBuf| format!("{:?} {:?}", file.canonicalize().ok(), file.metadata().ok().map(stamp));
         // A store is listed as one folder, and a series of images file by file, since outputs may join those in their folder.
         let is_store =
@@ -29,7 +30,7 @@ impl Identity {
         let mut states = Vec::from_iter(all.filter(|file| file.is_file()).map(state));
         states.sort();
         states.dedup();
-        let counted = job.options.iter().filter(|(name, _)| !INDIFFERENT.contains(&name.as_str()));
+        let counted = options.iter().filter(|(name, _)| !INDIFFERENT.contains(&name.as_str()));
         let mut options = Vec::from_iter(
             counted.map(|(name, value)| (name.clone(), paths::absolute(name, value).to_string_lossy().into_owned())),
         );

@@ -2,6 +2,7 @@
 
 mod found;
 pub(crate) mod identity;
+mod named;
 mod paths;
 
 use std::ffi::{OsStr, OsString};
@@ -10,13 +11,11 @@ use std::path::{Path, PathBuf};
 use raysum_io::job_text::{self, Item};
 
 use self::identity::Identity;
+use self::named::{assign, joined};
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::message::{Message, message};
-use crate::options::parse::set_either;
+use crate::message::message;
 use crate::options::recon::ReconOptions;
 use crate::options::scan::ScanOptions;
-use crate::options::syntax;
-use crate::options::usage::mistake;
 use crate::record::facts::{Constraint, Record};
 use crate::record::warning::{Warning, warning};
 
@@ -71,7 +70,7 @@ impl JobFile {
     /// Sets an option, in the place of any earlier value. It fails if there is no such option, or the value has the wrong syntax.
     pub fn set(&mut self, name: &str, value: impl AsRef<OsStr>) -> Result<()> {
         let value = value.as_ref();
-        assign(&mut ScanOptions::default(), &mut ReconOptions::default(), name, value)?;
+        named::check(name, value)?;
         self.put(name, value.to_owned());
         Ok(())
     }
@@ -85,7 +84,7 @@ impl JobFile {
 
     /// The value of an option, if it has been set.
     pub fn get(&self, name: &str) -> Option<&OsStr> {
-        self.options.iter().find_map(|(own, value)| (own == name).then_some(value.as_os_str()))
+        named::value_of(&self.options, name)
     }
 
     /// Takes the options of another job over its own. `weight` displaces `strength`, `angles_rad` displaces `angles_deg`, and the
@@ -121,9 +120,10 @@ impl JobFile {
         let mut text = format!("# A raysum job, for `raysum recon --job`. Each key is a flag.\nversion = {version}\n");
         text += &job.option_lines(path.as_ref())?;
         text += "\n# What raysum chose, read from the scan's files or found in its data. Each run finds these anew, so that the job\n\
-                 # suits other scans. To change one, or to hold it for all scans, move its line above [found].\n[found]\n";
-        text.extend(found::values(&job, record).iter().map(|(name, value)| job_text::line(name, value)));
-        Ok(text + &job_text::line("checksum", &Identity::of(&job, files).checksum()))
+                 # suits other scans. To change one, or to hold it for all scans, move its line above [found],\n\
+                 # in the place of any line there for the same choice.\n[found]\n";
+        text.extend(found::values(&job.options, record).iter().map(|(name, value)| job_text::line(name, value)));
+        Ok(text + &job_text::line("checksum", &job.identity(files).checksum()))
     }
 
     /// With the choices that belong to the machine or the release and not to the scan, on which the bits of a result depend.
@@ -151,38 +151,25 @@ impl JobFile {
         self.options.iter().map(line).collect()
     }
 
+    /// That of a run of this job which reads these files.
+    pub(crate) fn identity(&self, files: &[PathBuf]) -> Identity {
+        Identity::of(&self.options, files)
+    }
+
     /// A warning if this is the very run that the job was saved from, and it has found other values.
     pub(crate) fn disagreement(&self, files: &[PathBuf], record: &Record) -> Option<Warning> {
         let on_record = |name: &str| self.found.iter().find_map(|(own, value)| (own == name).then_some(value));
-        if *on_record("checksum")? != Identity::of(self, files).checksum() {
+        if *on_record("checksum")? != self.identity(files).checksum() {
             return None;
         }
         let differs = |(name, value): (&str, String)| {
             let earlier = on_record(name).filter(|&earlier| *earlier != value)?;
             Some(format!("{name} is {value}, not {earlier}"))
         };
-        let differences = Vec::from_iter(found::values(self, record).into_iter().filter_map(differs)).join("; ");
+        let differences =
+            Vec::from_iter(found::values(&self.options, record).into_iter().filter_map(differs)).join("; ");
         (!differences.is_empty()).then(|| {
             warning!(Job: "this run differs from the job's [found]: {differences}; to use a value, move it above [found]")
         })
     }
-}
-
-fn assign(scan: &mut ScanOptions, recon: &mut ReconOptions, name: &str, value: &OsStr) -> Result<()> {
-    match name {
-        "input" | "output" => Ok(()),
-        "precision" => syntax::choice(&value.to_string_lossy(), &["f32", "f64"], |name| name)
-            .map(drop)
-            .map_err(|reason| mistake(message!("invalid value for " (Message::option(name, None)) ": {reason}"))),
-        _ => set_either(scan, recon, name, value),
-    }
-}
-
-/// A list of values as the flag of this option takes it.
-fn joined(name: &str, values: &[String]) -> String {
-    values.join(match name {
-        "detector" | "pitch" | "size" | "voxel" | "bin" | "module" | "outline" => "x",
-        "bounds" | "window" | "views" | "slices" => ":",
-        _ => ",",
-    })
 }

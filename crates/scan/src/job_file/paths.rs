@@ -25,15 +25,17 @@ pub fn from_folder(option: &str, value: &str, folder: &Path) -> OsString {
     if names_file(option, value.as_ref()) { folder.join(value).into() } else { value.into() }
 }
 
-/// A value of this process as a job in `folder` must have it: a file within that folder by its way from there, and any other by its
-/// way from the root.
+/// A value of this process as a job in `folder` must have it. A file is named by the way from there, unless it lies elsewhere and
+/// was named from the root.
 pub fn for_folder(option: &str, value: &OsStr, folder: &Path) -> OsString {
     let whole = absolute(option, value);
-    let folder = Path::new(".").join(folder).canonicalize().unwrap_or_default();
-    match Path::new(&whole).strip_prefix(folder) {
+    let folder = resolved(&folder.join("job")).parent().map(Path::to_owned).unwrap_or_default();
+    let is_near = Path::new(value).is_relative() || Path::new(&whole).starts_with(&folder);
+    match pathdiff::diff_paths(&whole, folder).filter(|_| is_near && names_file(option, value)) {
+        Some(way) if way.starts_with("..") => way.into(),
         // The dot keeps a name such as `100` from being read as a number.
-        Ok(within) if names_file(option, value) => Path::new(".").join(within).into(),
-        _ => whole,
+        Some(way) => Path::new(".").join(way).into(),
+        None => whole,
     }
 }
 

@@ -47,6 +47,7 @@ impl Heading {
                 message!("the options have changed: " (Message::option(name, None)) " was {was}, and is {is}"),
             );
         }
-        (earlier.files != now.files).then(|| "the input, or a file that an option names, has changed".into())
+        (earlier.files != now.files)
+            .then(|| "the input, or a file that an option names, has changed or been touched".into())
     }
 }

@@ -18,6 +18,7 @@ use crate::job_file::identity::Identity;
 use crate::machine::Number;
 use crate::record::facts::Resumed;
 use crate::record::warning::{Warning, WarningKind, warning};
+use crate::sink::Sink;
 
 /// A run that nobody has asked to resume holds its entries in memory until it is this old, or they take this many bytes.
 const QUIET_TIME: Duration = Duration::from_secs(1);
@@ -56,7 +57,7 @@ pub struct Outline {
 
 #[derive(Debug)]
 pub struct Keeper<'a> {
-    output: &'a Output,
+    pub output: &'a Output,
     pub files: Files,
     /// Whether the user has asked to resume.
     pub is_wanted: bool,
@@ -97,6 +98,18 @@ pub fn is_held(log: &File) -> bool {
     matches!(log.try_lock(), Err(TryLockError::WouldBlock))
 }
 
+/// Gives whole slices to the sink, and then to any journal.
+pub fn write_and_keep<T: Number>(
+    sink: &mut dyn Sink<T>,
+    keeper: Option<&Keeper>,
+    first: usize,
+    values: &[T],
+) -> Result<()> {
+    sink.write(first, values)?;
+    keeper.inspect(|keeper| keeper.keep(first, values));
+    Ok(())
+}
+
 impl<'a> Keeper<'a> {
     pub(super) fn new(output: &'a Output, files: Files, heading: Heading) -> Self {
         let began = Instant::now();
@@ -133,6 +146,21 @@ impl<'a> Keeper<'a> {
         self.state().log.is_some()
     }
 
+    /// Leaves only the heading and an end. A failure to write them costs no more than making the output again.
+    pub(super) fn mark_complete(&self) {
+        let mut state = self.state();
+        // The lock is let go first, since the new log takes it again.
+        state.log = None;
+        if let Ok(mut log) = self.new_log(0) {
+            let heading = log::append(&mut log, Kind::Heading, &state.heading.to_bytes());
+            heading.and_then(|()| log::append(&mut log, Kind::End, &[])).ok();
+        }
+    }
+
+    pub(super) fn is_marked_complete(&self) -> bool {
+        self.state().log.iter().flat_map(log::entries).nth(1).is_some_and(|entry| entry.kind == Kind::End)
+    }
+
     /// The memory within which the killed run was planned, if that was what happened to be available.
     pub fn earlier_limit(&self) -> Option<u64> {
         self.state().heading.available
@@ -167,7 +195,7 @@ impl<'a> Keeper<'a> {
         let mut value_bytes = 0;
         let mut slabs = 0;
         let mut end = 0;
-        for entry in log::entries(log).filter(|entry| entry.kind != Kind::Warning) {
+        for entry in log::entries(log).filter(|entry| matches!(entry.kind, Kind::Heading | Kind::Values)) {
             value_bytes += if entry.kind == Kind::Values { entry.content.len() } else { 0 };
             if value_bytes % slab_bytes == 0 && value_bytes / slab_bytes < outline.slab_count {
                 slabs = value_bytes / slab_bytes;
@@ -211,7 +239,7 @@ impl<'a> Keeper<'a> {
     }
 
     /// Keeps whole slices of the result, whose first value is number `first`.
-    pub fn keep<T: Number>(&self, first: usize, values: &[T]) {
+    fn keep<T: Number>(&self, first: usize, values: &[T]) {
         let mut state = self.state();
         if state.kept.contains(&first) {
             let bytes: &[u8] = bytemuck::cast_slice(values);

@@ -19,7 +19,7 @@ pub enum Kind {
     Values = 2,
     /// A warning's code, a space, and its text.
     Warning = 3,
-    /// The last entry of a whole state.
+    /// The last entry of a whole state, or of a run whose output is complete.
     End = 4,
 }
 

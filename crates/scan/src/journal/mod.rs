@@ -15,7 +15,6 @@ use self::heading::Heading;
 use self::keeper::{Files, Keeper};
 use crate::error::{Result, fail};
 use crate::job_file::JobFile;
-use crate::job_file::identity::Identity;
 
 /// The hidden files beside an output from which a killed run goes on, to the same result. [`Scan::run_job`](crate::Scan::run_job)
 /// fills them. They stay when it is dropped, so [`remove`](Self::remove) them once the output is committed.
@@ -26,7 +25,7 @@ impl<'a> Journal<'a> {
     /// For a run of a job, which reads these `files`, that starts afresh. It keeps only what costs little beside the work: nothing in
     /// the first second, and none of FBP's slabs. If its files cannot be written, the run goes on without them.
     pub fn new(output: &'a Output, job: &JobFile, files: &[PathBuf]) -> Self {
-        let heading = Heading { identity: Identity::of(job, files), plan: String::new(), available: None };
+        let heading = Heading { identity: job.identity(files), plan: String::new(), available: None };
         Self(Keeper::new(output, files_beside(output), heading))
     }
 
@@ -48,7 +47,7 @@ impl<'a> Journal<'a> {
             None => Some("another release of raysum began it".into()),
         };
         if let Some(obstacle) = obstacle {
-            fail!([resume] " cannot go on with {name}, since " (obstacle) "; undo that, or leave out " [resume] " to start afresh");
+            fail!([resume] " cannot go on with {name}, since " (obstacle) "; leave out " [resume] " to start afresh");
         }
         earlier.into_iter().zip([log]).for_each(|(heading, log)| keeper.take_over(heading, log));
         Ok(Self(keeper))
@@ -63,6 +62,21 @@ impl<'a> Journal<'a> {
     /// Whether this run has made the files or taken them over. Otherwise any that exist belong to another run.
     pub fn is_written(&self) -> bool {
         self.0.is_written()
+    }
+
+    /// Cuts the files down to a note that the output is complete, and returns the path of that note. A list of scans that is resumed
+    /// then passes over this one. Delete the notes when the whole list is done.
+    pub fn mark_complete(self) -> PathBuf {
+        self.0.mark_complete();
+        self.0.files.log
+    }
+
+    /// Whether the run that is resumed was [complete](Self::mark_complete), and its output is still there.
+    pub fn is_complete(&self) -> bool {
+        let name = self.0.output.name();
+        // The first of numbered slices has a zero for each `#`.
+        let first_slice = name.with_file_name(name.file_name().unwrap_or_default().to_string_lossy().replace('#', "0"));
+        self.0.is_marked_complete() && (name.exists() || first_slice.exists())
     }
 
     /// Removes the files, and with them those of any earlier run for the same output that has ended.

@@ -134,6 +134,11 @@ impl ReconOptions {
         self.repair.check()
     }
 
+    /// There is none for the methods that make their image from the data in one pass.
+    pub(crate) fn used_start(&self) -> Option<&Start> {
+        self.start.as_ref().filter(|_| !matches!(self.method, Method::Fbp | Method::Lark | Method::Clark))
+    }
+
     /// Every file that the options name, which no output should replace.
     pub fn files(&self) -> Vec<PathBuf> {
         let start = self.start.iter().filter_map(Start::file);

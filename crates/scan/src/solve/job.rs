@@ -22,7 +22,7 @@ use super::watch::Watch;
 use crate::device::Gpu;
 use crate::error::{ErrorKind, Result};
 use crate::export::conversion::Conversion;
-use crate::journal::keeper::Keeper;
+use crate::journal::keeper::{Keeper, write_and_keep};
 use crate::machine::{Machine, Number, scratch};
 use crate::observer::{Control, Stage};
 use crate::options::recon::ReconOptions;
@@ -55,9 +55,9 @@ pub fn reconstruct<T: Number>(
     };
     let selected = whole.grid.sliced(plan.slices.clone())?;
     let conversion = Conversion::new(options, whole)?;
-    let start = options.start.as_ref().filter(|_| options.method != Method::Fbp);
-    let start = start.map(|start| StartImage::open(start, options, &whole.grid, &plan.slices)).transpose()?;
-    run.warn(start.as_ref().and_then(|start| start.grid_warning(&whole.grid)));
+    let start =
+        options.used_start().map(|start| StartImage::open(start, options, &whole.grid, &plan.slices)).transpose()?;
+    run.warn(start.iter().flat_map(|start| start.warnings(&whole.grid)));
     let is_2d = source.is_2d();
     let ray_count = whole.slab(plan.solved.clone())?.0.geometry()?.ray_count();
     let mut job = Job { options, plan, selected, is_2d, start, conversion, sink, layout: None, run, facts, slab: 0 };
@@ -311,7 +311,7 @@ impl<T: Number> Job<'_, '_, T> {
                 watch.heed()?;
                 cutout.apply(&mut volume);
                 keeper.inspect(|keeper| keeper.keep_warnings(summary.warnings()));
-                resume::write(self.sink, keeper, first, &volume)?;
+                write_and_keep(self.sink, keeper, first, &volume)?;
                 summary
             }
         };

@@ -133,7 +133,7 @@ impl Plan {
         // The size of the workspace depends on whether there are weights, not on what they are.
         settings.weights = takes_weights.then_some(&[]);
         let available = LazyCell::new(memory::available as fn() -> u128);
-        settings.start = options.start.as_ref().map(|_| &[][..]);
+        settings.start = options.used_start().map(|_| &[][..]);
         let constraint = Cell::default();
         let planner =
             Planner { source, options, settings, geometry, division, sink_bytes, executor, available, constraint };
@@ -351,7 +351,7 @@ impl<T: Number> Planner<'_, T> {
             recipe::workspace_len(self.options.method, &part, &settings, self.executor)?
         };
         let volumes = if plan.overlaps && plan.thickness < plan.slices.len() { 2 } else { 1 };
-        let volumes = volumes + u128::from(self.options.start.is_some() && self.options.method != Method::Fbp);
+        let volumes = volumes + u128::from(self.options.used_start().is_some());
         let solving = workspace as u128 + volumes * part.grid().voxel_count() as u128;
         let repairing = steps::workspace_len::<T>(repair, &part, self.executor)?;
         let working = reading.held + size_of::<T>() as u128 * solving.max(repairing);

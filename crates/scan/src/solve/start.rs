@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use raysum::geometry::Grid;
+use raysum::num::vector;
 use raysum_io::{Entry, Source, Span, memory};
 
 use crate::error::{Result, fail};
@@ -17,6 +18,9 @@ use crate::text::sizes;
 /// A start whose densest row is so many times the largest line integral is in another unit.
 const TOO_DENSE: f64 = 10.0;
 
+/// A start whose values all lie within so many Hounsfield units of water is in another unit.
+const TOO_FLAT: f64 = 10.0;
+
 pub struct StartImage {
     values: Values,
     /// `[slices, rows, cols]`.
@@ -27,6 +31,10 @@ pub struct StartImage {
     water: Option<f64>,
     /// The largest line integral along a row of what has been read.
     densest_row: f64,
+    /// The largest size of a value that has been read, as it is stored.
+    largest: f64,
+    /// What its file leaves open or does not apply, such as the window of integers.
+    doubts: Vec<String>,
 }
 
 enum Values {
@@ -37,11 +45,13 @@ enum Values {
 impl StartImage {
     /// Opens a start for some `slices` of a `volume`.
     pub fn open(start: &Start, options: &ReconOptions, volume: &Grid, slices: &Range<usize>) -> Result<Self> {
+        let mut doubts = Vec::new();
         let (values, stored_shape) = match start {
             Start::File(file) => {
-                let source = Box::new(Source::open(&file.path)?);
+                let mut source = Box::new(Source::open(&file.path)?);
                 let stored = source.select(file.key.as_deref()).map_err(|error| file.explain(error))?;
                 let entry = Box::new(stored.as_volume());
+                doubts = source.acquisition(file.key.as_deref()).map(|found| found.doubts).unwrap_or_default();
                 let shape = entry.shape().to_vec();
                 (Values::InFile { source, entry }, shape)
             }
@@ -66,11 +76,17 @@ impl StartImage {
             );
         }
         let first_slice = if shape[0] == all_slices { 0 } else { slices.start };
-        Ok(Self { values, shape, first_slice, water: options.export.water, densest_row: 0.0 })
+        Ok(Self { values, shape, first_slice, water: options.export.water, densest_row: 0.0, largest: 0.0, doubts })
+    }
+
+    /// The warnings about its file.
+    pub fn warnings(&self, volume: &Grid) -> Vec<Warning> {
+        let doubts = self.doubts.iter().map(|doubt| warning!(File: [start] ": {doubt}"));
+        doubts.chain(self.grid_warning(volume)).collect()
     }
 
     /// A warning if the file states voxels of another width than the volume has.
-    pub fn grid_warning(&self, volume: &Grid) -> Option<Warning> {
+    fn grid_warning(&self, volume: &Grid) -> Option<Warning> {
         let Values::InFile { entry, .. } = &self.values else { return None };
         let stated = entry.voxel()?;
         let own = volume.voxel();
@@ -81,6 +97,11 @@ impl StartImage {
 
     /// A warning if what has been read cannot be attenuation, given the largest line integral of the data.
     pub fn unit_warning(&self, data_peak: f64) -> Option<Warning> {
+        if self.water.is_some() && self.largest < TOO_FLAT {
+            return Some(
+                warning!(DataKind: [start] " is all water, since " [water] " has it read as Hounsfield units"),
+            );
+        }
         (data_peak > 0.0 && self.densest_row > TOO_DENSE * data_peak)
             .then(|| warning!(DataKind: [start] " is far denser than the data allow; it must hold attenuation per mm, or with " [water] " Hounsfield units"))
     }
@@ -95,6 +116,7 @@ impl StartImage {
         let mut volume = memory::zeros("the start", &[slices.len(), ny, nx])?;
         for (slice, image) in slices.zip(volume.chunks_mut(nx * ny)) {
             let mut stored: Vec<T> = self.slice(slice.saturating_sub(self.first_slice).min(depth - 1))?;
+            self.largest = self.largest.max(vector::max_abs(&stored));
             if let Some(water) = self.water {
                 stored.iter_mut().for_each(|value| *value = T::of(water * (1.0 + Into::<f64>::into(*value) / 1000.0)));
             }

@@ -7,8 +7,9 @@ use std::ops::Range;
 use raysum::Workspace;
 use raysum_io::memory;
 
-use super::{Job, add_views, plan_fbp, resume, watch};
+use super::{Job, add_views, plan_fbp, watch};
 use crate::error::Result;
+use crate::journal::keeper::write_and_keep;
 use crate::machine::{Machine, Number, scratch};
 use crate::record::warning::Warning;
 use crate::solve::cutout::Cutout;
@@ -80,7 +81,7 @@ impl<T: Number> Job<'_, '_, T> {
                         )
                     },
                     &mut |machine| {
-                        waiting.take().map_or(Ok(()), |first| resume::write(self.sink, keeper, first, &finished))?;
+                        waiting.take().map_or(Ok(()), |first| write_and_keep(self.sink, keeper, first, &finished))?;
                         read_next(machine).map(|data| next = data)
                     },
                 )?;
@@ -91,6 +92,6 @@ impl<T: Number> Job<'_, '_, T> {
             waiting = Some((slices.start - self.plan.slices.start) * (volume.len() / slices.len()));
             std::mem::swap(&mut volume, &mut finished);
         }
-        waiting.map_or(Ok(()), |first| resume::write(self.sink, keeper, first, &finished))
+        waiting.map_or(Ok(()), |first| write_and_keep(self.sink, keeper, first, &finished))
     }
 }

@@ -8,10 +8,11 @@ use raysum::recipe::PagedTv;
 use raysum::solver::Progress;
 use raysum_io::memory;
 
-use super::{Job, Solved, resume, watch};
+use super::{Job, Solved, watch};
 use crate::device::Gpu;
 use crate::error::{Error, ErrorKind, Result};
 use crate::geometry::owned::ScanGeometry;
+use crate::journal::keeper::write_and_keep;
 use crate::machine::{Number, scratch};
 use crate::message::message;
 use crate::solve::cutout::Cutout;
@@ -93,7 +94,7 @@ impl<T: Number> Job<'_, '_, T> {
         let mut image = memory::zeros("a slice", &[ny, nx])?;
         for (place, slice) in slices.clone().enumerate() {
             tv.read_slices(first + place..first + place + 1, &mut image).map_err(explain)?;
-            resume::write(self.sink, keeper, (slice - self.plan.slices.start) * nx * ny, &image)?;
+            write_and_keep(self.sink, keeper, (slice - self.plan.slices.start) * nx * ny, &image)?;
         }
         Ok(Solved { summary, control })
     }

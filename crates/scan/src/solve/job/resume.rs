@@ -4,10 +4,9 @@ use raysum::recipe::{Checkpoints, Method};
 
 use super::Job;
 use crate::error::Result;
-use crate::journal::keeper::{Keeper, Outline};
+use crate::journal::keeper::Outline;
 use crate::machine::Number;
 use crate::record::facts::Constraint;
-use crate::sink::Sink;
 
 /// A checkpoint of `tv` holds about so many volumes, and so many copies of the rays. Those of the other methods are smaller.
 const STATE_VOLUMES: u128 = 4;
@@ -37,6 +36,10 @@ impl<'r, T: Number> Job<'_, 'r, T> {
         if !is_iterative {
             plan += &format!(" in batches of {} views", self.plan.batch);
         }
+        if self.plan.is_paged {
+            // Their scratch decides how many slices are projected at once.
+            plan += &format!(" from a scratch file with {} threads", self.run.machine.executor.thread_count());
+        }
         let result_bytes = (self.selected.voxel_count() * size_of::<T>()) as u128;
         let all_states = STATE_VOLUMES * result_bytes + STATE_RAYS * (ray_count * size_of::<T>()) as u128;
         let state_bytes = if is_iterative { all_states / slab_count as u128 } else { 0 };
@@ -50,16 +53,4 @@ impl<'r, T: Number> Job<'_, 'r, T> {
         keeper.begin_slab(self.slab, is_paged);
         Some(keeper)
     }
-}
-
-/// Gives whole slices to the sink, and then to any journal.
-pub(super) fn write<T: Number>(
-    sink: &mut dyn Sink<T>,
-    keeper: Option<&Keeper>,
-    first: usize,
-    values: &[T],
-) -> Result<()> {
-    sink.write(first, values)?;
-    keeper.inspect(|keeper| keeper.keep(first, values));
-    Ok(())
 }
