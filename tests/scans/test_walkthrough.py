@@ -51,7 +51,8 @@ def test_the_tooth(tmp_path: Path) -> None:
     assert negative_masses.argmax() == 3
 
     with tifffile.TiffFile(tmp_path / "slices/tooth_00.tif") as file:
-        stored, calibration = file.asarray(), file.imagej_metadata
+        stored = file.asarray()
+        calibration = file.imagej_metadata or {}
     assert stored.dtype == np.uint16
     attenuation = calibration["c0"] + calibration["c1"] * stored
     reference = np.load(DATA / "tooth/reference_fbp.npy")

@@ -164,7 +164,11 @@ def test_a_weight_and_a_start_reach_the_method(tmp_path: Path) -> None:
     truth[4:9, 6:12] = 1
     data = raysum.Projector(scan).forward(truth)
     np.save(tmp_path / "start.npy", truth)
-    for keywords in [{"start": truth}, {"start": tmp_path / "start.npy"}, {"start": truth, "projector": raysum.Projector(scan)}]:
+    for keywords in [
+        {"start": truth},
+        {"start": tmp_path / "start.npy"},
+        {"start": truth, "projector": raysum.Projector(scan)},
+    ]:
         report = {}
         image = raysum.reconstruct(data, scan, "tv", weight=0, iterations=3, report=report, **keywords)
         np.testing.assert_allclose(image, truth, atol=1e-6)

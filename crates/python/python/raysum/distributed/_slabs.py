@@ -122,7 +122,18 @@ def _end(client: Client, futures: list[Any]) -> None:
 
 def _keywords(scan: Geometry, settings: dict[str, Any]) -> dict[str, Any]:
     """All those of `raysum.reconstruct`."""
-    if refused := set(settings) & {"weights", "callback", "report", "out", "slices", "complete", "missing", "start", "mask", "water"}:
+    if refused := set(settings) & {
+        "weights",
+        "callback",
+        "report",
+        "out",
+        "slices",
+        "complete",
+        "missing",
+        "start",
+        "mask",
+        "water",
+    }:
         raise TypeError(f"{', '.join(sorted(refused))} cannot be passed to the workers")
     if _recipes.has_own_parts(settings):
         raise TypeError("your own projector or prior takes the whole volume, which cannot be cut into slabs")
