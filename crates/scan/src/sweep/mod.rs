@@ -41,6 +41,8 @@ struct Trial {
     recon: ReconOptions,
     /// The part of the geometry that is varied, if any.
     varied: Setup,
+    /// The option of the data that is varied, if any, and its value.
+    correction: Option<(&'static str, String)>,
 }
 
 /// The image of each value, and the weight of its penalty if the method has one.
@@ -176,11 +178,12 @@ impl Trial {
         // A job's integers are meant for its volume.
         recon.export.output_type = None;
         if variation.reach != Reach::Geometry {
-            return Ok(Self { scan, recon, varied: Setup::default() });
+            let correction = (variation.reach == Reach::Data).then(|| (variation.option, value.to_owned()));
+            return Ok(Self { scan, recon, varied: Setup::default(), correction });
         }
         // All the values but one are wrong on purpose, so the check would only say that.
         scan.no_check = true;
-        Ok(Self { scan, recon, varied: varied.options()?.0.geometry })
+        Ok(Self { scan, recon, varied: varied.options()?.0.geometry, correction: None })
     }
 
     /// Gives a scan this value, on the grid that all values share. What a `survey` has found stays, but for what is varied.
@@ -191,8 +194,12 @@ impl Trial {
         }
         scan.geometry.grid = grid;
         let stated = self.varied.clone().or(scan.stated.clone());
-        scan.reader.converter.options = self.scan.data.clone();
-        scan.reader.converter.phase = Retrieval::new(&self.scan.data, &stated, &scan.geometry)?;
+        // The scan's options hold what its format has filled in, so only the varied one is set.
+        let converter = &mut scan.reader.converter;
+        let mut options = ScanOptions { data: converter.options.clone(), ..ScanOptions::default() };
+        self.correction.iter().try_for_each(|(option, value)| options.set(option, value))?;
+        converter.phase = Retrieval::new(&options.data, &stated, &scan.geometry)?;
+        converter.options = options.data;
         Ok(())
     }
 }
