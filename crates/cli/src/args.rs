@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches};
@@ -32,8 +33,8 @@ pub enum Command {
 pub struct Request {
     /// The input or, for the demo, the folder to write to.
     pub path: PathBuf,
-    /// Any further inputs.
-    pub more_paths: Vec<PathBuf>,
+    /// All the inputs of the command. The requests for several scans share the list.
+    pub all_paths: Arc<[PathBuf]>,
     /// The options as they were written: those of any job file, and the flags over them.
     pub job: JobFile,
     /// The file that `--job` names.
@@ -202,10 +203,9 @@ impl Subcommand {
         let others = ["preview", "stack", "report", "save_geometry", "save_job"].into_iter();
         let outputs =
             [("output", output)].into_iter().chain(others.map(|option| (option, own(&option.replace('_', "-")))));
-        let mut paths = paths.into_iter();
         Ok(Request {
-            path: paths.next().unwrap_or_default(),
-            more_paths: paths.collect(),
+            path: paths.first().cloned().unwrap_or_default(),
+            all_paths: paths.into(),
             outputs: outputs.filter_map(|(option, path)| Some((option, path?.into()))).collect(),
             is_double: job.get("precision").map(|precision| precision.eq_ignore_ascii_case("f64")),
             is_quiet: own("quiet").is_some_and(|value| value == "true"),

@@ -29,8 +29,8 @@ impl Outputs {
             outputs.files.push((option, output));
         }
         outputs.writing::<f32>()?;
-        let inputs = [vec![request.path.clone()], request.more_paths.clone()].concat();
-        outputs.spare(&[inputs, request.scan.files(), request.recon.files()].concat())?;
+        outputs.spare(&request.all_paths)?;
+        outputs.spare(&[request.scan.files(), request.recon.files()].concat())?;
         // A job may be saved over the file that it was read from, but nothing else may.
         let mut others = outputs.files.iter().filter(|(option, _)| *option != "save_job");
         others.try_for_each(|(option, output)| check_spared(option, output, request.job_path.as_slice()))?;

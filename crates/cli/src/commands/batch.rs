@@ -65,7 +65,7 @@ fn recon_into_folders(request: &Request) -> Result<Option<PathBuf>> {
 }
 
 fn one_for_each_scan(request: &Request) -> Result<Vec<Request>> {
-    let paths = Vec::from_iter([&request.path].into_iter().chain(&request.more_paths));
+    let paths = &request.all_paths;
     let mut outputs = request.outputs.clone();
     if paths.len() > 1 {
         for (option, path) in &mut outputs {
@@ -84,11 +84,9 @@ fn one_for_each_scan(request: &Request) -> Result<Vec<Request>> {
         let mut job = request.job.clone();
         job.set("input", path)?;
         job.set("output", &outputs[0].1)?;
-        // The other scans are listed so that no output replaces one of them.
-        let more_paths = paths.iter().copied().filter(|&other| other != path).cloned().collect();
-        Ok(Request { path: path.clone(), more_paths, outputs, job, ..request.clone() })
+        Ok(Request { path: path.clone(), outputs, job, ..request.clone() })
     };
-    paths.iter().copied().zip(names(&paths)?).map(for_scan).collect()
+    paths.iter().zip(names(paths)?).map(for_scan).collect()
 }
 
 /// A path with a scan's name for each `{name}`.
@@ -102,8 +100,8 @@ fn named(path: &Path, name: &OsString) -> PathBuf {
 
 /// Each scan's file name without its ending, or its folder's name. Scanners often give all their files one name, so as many of the
 /// folders above are put before it as it takes to tell the scans apart.
-fn names(paths: &[&PathBuf]) -> Result<Vec<OsString>> {
-    let parts = |path: &&PathBuf| {
+fn names(paths: &[PathBuf]) -> Result<Vec<OsString>> {
+    let parts = |path: &PathBuf| {
         let whole = std::path::absolute(path).unwrap_or_else(|_| path.into());
         let whole = if path.is_dir() { whole.canonicalize().unwrap_or(whole) } else { whole.with_extension("") };
         Vec::from_iter(whole.iter().skip(1).map(OsString::from))

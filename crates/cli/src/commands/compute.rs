@@ -45,7 +45,7 @@ pub fn recon(request: &Request) -> Result<Option<PathBuf>> {
         let record = Job::Recon { scan, files, journal: &journal }.run(request, &outputs, false);
         record.map(|record| !record.is_interrupted())
     };
-    if is_complete == Ok(true) && !request.more_paths.is_empty() {
+    if is_complete == Ok(true) && request.all_paths.len() > 1 {
         return Ok(Some(journal.mark_complete()));
     }
     if is_complete == Ok(true) || !request.resumes && journal.is_written() {
